@@ -1,0 +1,1 @@
+//! Keeps one feature set for all dependencies while the crates are being written.

@@ -1,0 +1,1 @@
+//! The sidecar that puts an existing agent under Trias governance.

@@ -1,0 +1,1 @@
+//! Derives from an institution's facts whether an approver had the authority.

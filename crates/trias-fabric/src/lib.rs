@@ -1,0 +1,1 @@
+//! The scheduler, pipeline, freeze mirror and reconciler of a Trias node.

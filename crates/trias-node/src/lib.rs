@@ -1,0 +1,1 @@
+//! A Trias project and the node that runs it.

@@ -1,0 +1,1 @@
+//! Plans, signed messages, log entries and Merkle trees of Trias.

@@ -1,0 +1,3 @@
+//! A governance node for organizations that let software agents do paid work.
+
+fn main() {}

@@ -1,0 +1,3 @@
+//! Regenerates the committed contract artifacts.
+
+fn main() {}
