@@ -9,6 +9,7 @@ mod merkle;
 mod messages;
 mod scope;
 mod terms;
+pub mod wire;
 
 pub use ids::{AgentId, MissionId, ServiceId};
 pub use json::{Json, JsonError};
