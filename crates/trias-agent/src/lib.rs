@@ -1,1 +1,19 @@
 //! The sidecar that puts an existing agent under Trias governance.
+//!
+//! A [`Sidecar`] holds one agent's key. It checks who is calling against a [`Registry`], runs each attempt
+//! at most once on a [`Backend`], signs the result, and keeps the [`claims`] that its owner can be paid by.
+
+mod attempts;
+pub mod backend;
+mod error;
+mod gate;
+mod journal;
+mod registry;
+mod routes;
+mod sidecar;
+
+pub use backend::Backend;
+pub use error::Error;
+pub use journal::{Claim, claims};
+pub use registry::{Registry, RegistryError};
+pub use sidecar::{Service, Sidecar, SidecarConfig};

@@ -1,0 +1,145 @@
+//! The sidecar's memory of attempts and claims, in SQLite.
+//!
+//! One task owns the connection and commits whatever has queued up in one transaction, so that many
+//! calls share an fsync. Nobody hears of a write before it is on disk.
+
+mod claims;
+mod file;
+mod rows;
+
+use std::path::Path;
+
+use alloy_primitives::B256;
+pub use claims::{Claim, claims};
+use file::Lock;
+pub(crate) use rows::{Attempt, Job, Outcome, Verdict};
+use sqlx::{Connection, SqliteConnection};
+use tokio::sync::{mpsc, oneshot};
+use tokio_util::sync::CancellationToken;
+use trias_protocol::{
+    Checkpoint,
+    wire::{Refusal, RefusalCode},
+};
+
+use crate::Error;
+
+const MAX_BATCH: usize = 256;
+
+enum Write {
+    Begin { attempt: Attempt, input: B256, repeatable: bool },
+    Finish(Attempt, Outcome),
+    Forestall(Attempt),
+    Keep(claims::Row),
+}
+
+type Queued = (Write, oneshot::Sender<Verdict>);
+
+/// The way to the [`Writer`].
+pub(crate) struct Journal(mpsc::Sender<Queued>);
+
+/// Owns the database and the lock on its directory.
+pub(crate) struct Writer {
+    queue: mpsc::Receiver<Queued>,
+    db: SqliteConnection,
+    _lock: Lock,
+}
+
+impl Journal {
+    pub(crate) async fn open(dir: &Path) -> Result<(Self, Writer), Error> {
+        let (db, lock) = file::open(dir).await?;
+        let (sender, queue) = mpsc::channel(MAX_BATCH);
+        Ok((Self(sender), Writer { queue, db, _lock: lock }))
+    }
+
+    /// Records that an attempt starts, unless the past says that it must not. No other attempt of its
+    /// job may be running.
+    pub(crate) async fn begin(
+        &self,
+        attempt: Attempt,
+        input: B256,
+        repeatable: bool,
+    ) -> Result<Verdict, Refusal> {
+        self.write(Write::Begin { attempt, input, repeatable }).await
+    }
+
+    pub(crate) async fn finish(&self, attempt: Attempt, outcome: Outcome) -> Result<(), Refusal> {
+        self.write(Write::Finish(attempt, outcome)).await.map(drop)
+    }
+
+    /// Makes sure that an attempt which has not started never will.
+    pub(crate) async fn forestall(&self, attempt: Attempt) -> Result<(), Refusal> {
+        self.write(Write::Forestall(attempt)).await.map(drop)
+    }
+
+    pub(crate) async fn keep(&self, checkpoint: &Checkpoint) -> Result<(), Refusal> {
+        let row = claims::Row::new(checkpoint)
+            .map_err(|error| Refusal::new(RefusalCode::Malformed, error.to_string()))?;
+        self.write(Write::Keep(row)).await.map(drop)
+    }
+
+    async fn write(&self, write: Write) -> Result<Verdict, Refusal> {
+        let unavailable = || Refusal::new(RefusalCode::Unavailable, "the sidecar cannot write its journal");
+        let (sender, verdict) = oneshot::channel();
+        self.0.send((write, sender)).await.map_err(|_| unavailable())?;
+        match verdict.await.map_err(|_| unavailable())? {
+            Verdict::Conflict(why) => Err(Refusal::new(RefusalCode::Conflict, why)),
+            verdict => Ok(verdict),
+        }
+    }
+}
+
+impl Writer {
+    /// Serves writes until `stop`. When a batch fails, all its writers are refused and the next is tried.
+    pub(crate) async fn run(mut self, stop: CancellationToken) {
+        let mut batch = Vec::new();
+        while let Some(1..) = stop.run_until_cancelled(self.queue.recv_many(&mut batch, MAX_BATCH)).await {
+            match commit(&mut self.db, &batch).await {
+                Ok(verdicts) => {
+                    for ((_, writer), verdict) in batch.drain(..).zip(verdicts) {
+                        // The write stands even if its caller has gone.
+                        let _ = writer.send(verdict);
+                    }
+                }
+                Err(error) => {
+                    tracing::error!(%error, "cannot write the journal");
+                    batch.clear();
+                }
+            }
+        }
+        if let Err(error) = self.db.close().await {
+            tracing::warn!(%error, "cannot close the journal");
+        }
+    }
+}
+
+async fn commit(db: &mut SqliteConnection, batch: &[Queued]) -> sqlx::Result<Vec<Verdict>> {
+    // Each write changes at most one row, so alone it is its own transaction.
+    if let [(write, _)] = batch {
+        return Ok(vec![apply(db, write).await?]);
+    }
+    let result = transact(db, batch).await;
+    if result.is_err() {
+        // After a full disk SQLite may have rolled back already, which `sqlx::Transaction` loses track of.
+        let _ = sqlx::query("ROLLBACK").execute(db).await;
+    }
+    result
+}
+
+async fn transact(db: &mut SqliteConnection, batch: &[Queued]) -> sqlx::Result<Vec<Verdict>> {
+    sqlx::query("BEGIN IMMEDIATE").execute(&mut *db).await?;
+    let mut verdicts = Vec::with_capacity(batch.len());
+    for (write, _) in batch {
+        verdicts.push(apply(db, write).await?);
+    }
+    sqlx::query("COMMIT").execute(db).await?;
+    Ok(verdicts)
+}
+
+async fn apply(db: &mut SqliteConnection, write: &Write) -> sqlx::Result<Verdict> {
+    match write {
+        Write::Begin { attempt, input, repeatable } => rows::begin(db, attempt, input, *repeatable).await,
+        Write::Finish(attempt, outcome) => rows::finish(db, attempt, outcome).await,
+        Write::Forestall(attempt) => rows::forestall(db, attempt).await,
+        Write::Keep(claim) => claim.insert(db).await,
+    }
+}
