@@ -1,0 +1,175 @@
+//! A decoded file, and errors that point into it.
+
+use std::collections::HashMap;
+use std::fmt;
+use std::fs::File;
+use std::io::Read;
+use std::path::Path;
+use std::sync::{Arc, OnceLock};
+
+use serde::de::DeserializeOwned;
+
+use crate::decode::{Transcoder, decode, tidy, unreadable};
+use crate::path::Fault;
+use crate::text::clip;
+use crate::{Diagnostic, json, toml};
+
+const EXCERPT_CHARS: usize = 120;
+
+/// The name and the decoded text of a file. Clones share the text.
+#[derive(Clone)]
+pub struct Source(Arc<Inner>);
+
+struct Inner {
+    name: String,
+    text: String,
+    is_json: bool,
+    /// Above 1 for a value that was cut out of a stream.
+    first_line: usize,
+    item_lines: OnceLock<HashMap<String, Vec<usize>>>,
+}
+
+impl Source {
+    /// The largest file that is read whole.
+    pub const MAX_BYTES: usize = 1 << 30;
+
+    /// Reads a file in UTF-8, UTF-16 or Windows-1252, with any line ends.
+    pub fn read(path: &Path) -> Result<Self, Diagnostic> {
+        let name = path.display().to_string();
+        let file = File::open(path).map_err(|error| unreadable(&name, &error))?;
+        let size = file.metadata().map_or(0, |metadata| metadata.len());
+        match usize::try_from(size) {
+            Ok(size) if size <= Self::MAX_BYTES => Self::read_into(name, file, Vec::with_capacity(size)),
+            _ => Err(too_large(&name)),
+        }
+    }
+
+    /// As [`Self::read`], from standard input, a request's body or any other reader.
+    pub fn from_reader(name: impl Into<String>, reader: impl Read) -> Result<Self, Diagnostic> {
+        Self::read_into(name.into(), reader, Vec::new())
+    }
+
+    fn read_into(name: String, reader: impl Read, mut bytes: Vec<u8>) -> Result<Self, Diagnostic> {
+        let mut input = Transcoder::new(reader);
+        // No text starts with a zero byte: stop early and let `decode` say so.
+        while bytes.first() != Some(&0)
+            && input.fill(&mut bytes).map_err(|error| unreadable(&name, &error))?
+        {
+            if bytes.len() > Self::MAX_BYTES {
+                return Err(too_large(&name));
+            }
+        }
+        let text = decode(bytes, 1).map_err(|error| error.in_file(&name))?;
+        Ok(Self::new(name, text))
+    }
+
+    /// Wraps text that is already decoded. It is JSON if it or its name looks so, and else TOML.
+    pub fn new(name: impl Into<String>, text: impl Into<String>) -> Self {
+        let (name, text) = (name.into(), tidy(text.into()));
+        let is_json = text.trim_start_matches(|c: char| c.is_whitespace() || c == '[').starts_with('{')
+            || Path::new(&name).extension().is_some_and(|extension| extension.eq_ignore_ascii_case("json"));
+        Self(Arc::new(Inner { name, text, is_json, first_line: 1, item_lines: OnceLock::new() }))
+    }
+
+    pub(crate) fn json_at(name: String, text: String, first_line: usize) -> Self {
+        Self(Arc::new(Inner { name, text, is_json: true, first_line, item_lines: OnceLock::new() }))
+    }
+
+    /// The name that errors give.
+    pub fn name(&self) -> &str {
+        &self.0.name
+    }
+
+    /// The text, with `\n` for every line end.
+    pub fn text(&self) -> &str {
+        &self.0.text
+    }
+
+    /// The line of the file on which the text starts: 1, unless it came from a [`JsonStream`](crate::JsonStream).
+    pub fn first_line(&self) -> usize {
+        self.0.first_line
+    }
+
+    /// Reads the text as TOML or JSON.
+    pub fn parse<T: DeserializeOwned>(&self) -> Result<T, Diagnostic> {
+        let parsed = if self.0.is_json { json::parse(self.text()) } else { toml::parse(self.text()) };
+        parsed.map_err(|fault| self.place(fault))
+    }
+
+    /// Reads a table of long lists in little memory, as a series of `T`s that each hold some of its
+    /// keys and the next stretch of each list. Every key of `T` must be optional.
+    pub fn parse_in_parts<T: DeserializeOwned>(&self, mut visit: impl FnMut(T)) -> Result<(), Diagnostic> {
+        const SMALL_BYTES: usize = 256 * 1024;
+        if self.text().len() <= SMALL_BYTES {
+            return self.parse().map(&mut visit);
+        }
+        let parse = if self.0.is_json { json::parse_in_parts } else { toml::parse_in_parts };
+        parse(self.text(), visit).map_err(|fault| self.place(fault))
+    }
+
+    /// This JSON with its keys trimmed and in lower case, for formats that ignore unknown keys and
+    /// would otherwise lose `Amount` without a word. TOML is returned as it is.
+    #[must_use]
+    pub fn with_folded_keys(&self) -> Self {
+        if !self.0.is_json {
+            return self.clone();
+        }
+        Self::json_at(self.0.name.clone(), json::fold_keys(self.text()), self.0.first_line)
+    }
+
+    /// An error at the item that `path` names, such as `tasks[3].service`, or else at the nearest
+    /// item around it.
+    pub fn error_at(&self, path: &str, cause: impl Into<String>) -> Diagnostic {
+        let locate = if self.0.is_json { json::locate } else { toml::locate };
+        self.place(Fault {
+            offset: locate(self.text(), path),
+            path: path.to_owned(),
+            error: Diagnostic::new(cause),
+        })
+    }
+
+    /// The line of an item of a top-level list. The first call indexes the file; the rest are look-ups.
+    pub fn line_of_item(&self, list: &str, index: usize) -> Option<usize> {
+        self.0.item_lines.get_or_init(|| self.index_items()).get(list)?.get(index).copied()
+    }
+
+    fn index_items(&self) -> HashMap<String, Vec<usize>> {
+        let line_ends: Vec<usize> = self.text().match_indices('\n').map(|(offset, _)| offset).collect();
+        let mut lists = HashMap::<String, Vec<usize>>::new();
+        let outline = if self.0.is_json { json::outline } else { toml::outline };
+        outline(self.text(), |list: &str, offset| {
+            let line = self.0.first_line + line_ends.partition_point(|end| *end < offset);
+            lists.entry(list.to_owned()).or_default().push(line);
+        });
+        lists
+    }
+
+    fn place(&self, Fault { offset, path, error }: Fault) -> Diagnostic {
+        let error = error.in_file(self.name()).with_path(&path);
+        let Some(offset) = offset else { return error };
+        let text = self.text().trim_end();
+        let (before, after) = text.split_at(text.floor_char_boundary(offset));
+        let head = before.rsplit('\n').next().unwrap_or_default();
+        let tail = after.split('\n').next().unwrap_or_default();
+        // Of a long line, show the stretch around the fault.
+        let (skipped, head) =
+            head.split_at(head.floor_char_boundary(head.len().saturating_sub(EXCERPT_CHARS / 2)));
+        let ellipsis = if skipped.trim().is_empty() { "" } else { "…" };
+        let excerpt =
+            format!("{ellipsis}{head}{}", clip(tail, EXCERPT_CHARS - head.len().min(EXCERPT_CHARS)));
+        error
+            .on_line(self.0.first_line + before.matches('\n').count())
+            .with_excerpt(excerpt.trim().replace('\t', " "))
+    }
+}
+
+fn too_large(name: &str) -> Diagnostic {
+    Diagnostic::new("the file is larger than the limit of 1 GiB").in_file(name)
+}
+
+impl fmt::Debug for Source {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        // The text may be large, or confidential.
+        f.debug_struct("Source").field("name", &self.name()).finish_non_exhaustive()
+    }
+}

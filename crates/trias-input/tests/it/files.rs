@@ -1,0 +1,97 @@
+//! Encodings, and errors that point at their line.
+
+use serde::Deserialize;
+use trias_input::{Decimal, Source};
+
+#[derive(Debug, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+struct Mission {
+    tasks: Vec<Task>,
+}
+
+#[derive(Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Task {
+    price: Decimal,
+}
+
+#[test]
+fn every_encoding_reads_like_the_clean_file() {
+    let clean = "a = \"café €\"\nb = 1\n";
+    let utf16 =
+        |text: &str, bytes: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(bytes).collect::<Vec<u8>>();
+    let file = tempfile::NamedTempFile::new().unwrap();
+    for bytes in [
+        format!("\u{feff}{clean}").into_bytes(),
+        clean.replace('\n', "\r\n").into_bytes(),
+        clean.replace('\n', "\r").into_bytes(),
+        utf16(&format!("\u{feff}{clean}"), u16::to_le_bytes),
+        utf16(&format!("\u{feff}{clean}"), u16::to_be_bytes),
+        utf16(clean, u16::to_le_bytes),
+        b"a = \"caf\xe9 \x80\"\r\nb = 1\r\n".to_vec(),
+    ] {
+        std::fs::write(&file, bytes).unwrap();
+        assert_eq!(Source::read(file.path()).unwrap().text(), clean);
+    }
+}
+
+#[test]
+fn mixed_encodings_binary_and_huge_files_are_refused() {
+    assert_eq!(Source::from_reader("f", &b"caf\xc3\xa9\ncaf\xe9"[..]).unwrap_err().line(), Some(2));
+    assert_eq!(Source::from_reader("f", std::io::repeat(0)).unwrap_err().cause(), "this is not text");
+    let file = tempfile::NamedTempFile::new().unwrap();
+    file.as_file().set_len(Source::MAX_BYTES as u64 + 1).unwrap();
+    assert!(Source::read(file.path()).unwrap_err().cause().contains("limit"));
+}
+
+#[test]
+fn an_error_shows_the_place_the_cause_and_the_mend() {
+    let error =
+        Source::new("m.toml", "[[tasks]]\nprice = 1\n[[tasks]]\nprice = \"1,500\"").parse::<Mission>();
+    assert_eq!(
+        error.unwrap_err().to_string(),
+        "m.toml:4: tasks[1].price: `1,500` is ambiguous: the comma may mark thousands or decimals\n  \
+         4 | price = \"1,500\"\n  help: write 1500 or 1.500"
+    );
+    let error = Source::new("m", "{\"tasks\": [\n{\"prce\": 1}]}").parse::<Mission>().unwrap_err();
+    assert_eq!((error.line(), error.help()), (Some(2), Some("did you mean `price`?")));
+}
+
+#[test]
+fn a_path_finds_its_line_or_that_of_the_item_around_it() {
+    for text in [
+        "\n[[tasks]]\nprice = 1\n[[tasks]]\nprice = 2",
+        "{\"tasks\": [\n{\n\"price\": 1},\n{\n\"price\": 2}]}",
+    ] {
+        let source = Source::new("m", text);
+        assert_eq!(source.error_at("tasks[1].price", "").line(), Some(5));
+        assert_eq!(source.error_at("tasks[1].service", "").line(), Some(4));
+        assert_eq!(source.error_at("sponsor", "").line(), None);
+        assert_eq!(source.line_of_item("tasks", 1), Some(4));
+    }
+}
+
+#[test]
+fn a_large_file_is_read_in_parts_and_keeps_its_lines() {
+    const COUNT: usize = 9_000;
+    let padding = " ".repeat(30);
+    let toml: Vec<_> = (0..COUNT).map(|n| format!("[[tasks]]\nprice = {n}{padding}")).collect();
+    let json: Vec<_> = (0..COUNT).map(|n| format!("{{\n\"price\": {n}{padding}}}")).collect();
+    for text in [toml.join("\n"), format!("{{\"tasks\": [{}]}}", json.join(",\n"))] {
+        let source = Source::new("m", &text);
+        let mut parts = Vec::new();
+        source.parse_in_parts(|part: Mission| parts.push(part.tasks)).unwrap();
+        assert!(parts.len() > 1);
+        assert!(parts.into_iter().flatten().map(|task| task.price).eq((0..COUNT as u64).map(Decimal::from)));
+        assert_eq!(source.line_of_item("tasks", 8_500), Some(17_001));
+        assert_eq!(source.error_at("tasks[8500].price", "").line(), Some(17_002));
+        let broken = Source::new("m", text.replace(" 8500 ", " -1 "));
+        assert_eq!(broken.parse_in_parts(|_: Mission| {}).unwrap_err().line(), Some(17_002));
+    }
+}
+
+#[test]
+fn folding_keys_leaves_values_alone() {
+    let source = Source::new("f", r#"{" Amount " : "A\": B", "List": ["C"]}"#);
+    assert_eq!(source.with_folded_keys().text(), r#"{"amount" : "A\": B", "list": ["C"]}"#);
+}
