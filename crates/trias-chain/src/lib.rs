@@ -1,1 +1,19 @@
 //! The Trias contracts, the embedded chain, and the means to send to and follow a chain.
+//!
+//! Everything reaches a chain through an [`Rpc`], so the same code runs against the [`EmbeddedChain`]
+//! and against an L2. A [`Sender`] writes, a [`Follower`] reads, and both fail with a [`ChainError`].
+
+mod embedded;
+mod follower;
+mod network;
+mod rpc;
+mod sender;
+
+pub use embedded::{EmbeddedChain, EmbeddedError};
+pub use follower::{Change, Cursor, Finality, Follower, FollowerConfig, Heads, Update};
+pub use network::{Limits, Network, UnknownNetwork};
+pub use rpc::{Block, ChainError, Log, Receipt, Rpc, RpcConfig};
+pub use sender::{
+    Cost, FileJournal, Journal, JournalError, JournalRow, MemoryJournal, Sender, SenderConfig, SenderStatus,
+    Tx,
+};

@@ -1,0 +1,141 @@
+//! One nonce, everything signed for it, and how to learn what became of it.
+
+use std::iter;
+
+use alloy::{
+    eips::BlockId,
+    primitives::{Address, Bytes, U64},
+};
+use tokio::{sync::oneshot, time::Instant};
+
+use super::{queue::Outcome, tx::Signed};
+use crate::{Block, ChainError, Receipt, Rpc, rpc::RawReceipt};
+
+#[derive(Debug)]
+pub(super) struct Slot {
+    /// The signing to broadcast.
+    pub(super) current: Signed,
+    /// Those that it replaced. Any of them may still be the one that is mined.
+    replaced: Vec<Signed>,
+    pub(super) caller: Option<oneshot::Sender<Outcome>>,
+    pub(super) since: Instant,
+    /// When `current` was signed, and the head at that time.
+    pub(super) priced: (Instant, u64),
+    pub(super) broadcast_at: Option<Instant>,
+    pub(super) rejections: u32,
+    /// Why `current` is a self-transfer in place of what the caller asked for.
+    pub(super) cancelled: Option<ChainError>,
+    /// Whether the nonce was spent when the chain was last asked.
+    pub(super) was_spent: bool,
+    /// Whether a caller has been told what became of it.
+    pub(super) was_answered: bool,
+}
+
+impl Slot {
+    pub(super) fn new(signed: Signed, head: u64) -> Self {
+        let now = Instant::now();
+        Self {
+            current: signed,
+            replaced: Vec::new(),
+            caller: None,
+            since: now,
+            priced: (now, head),
+            broadcast_at: None,
+            rejections: 0,
+            cancelled: None,
+            was_spent: false,
+            was_answered: false,
+        }
+    }
+
+    pub(super) fn replace(&mut self, signed: Signed, head: u64) {
+        self.replaced.push(std::mem::replace(&mut self.current, signed));
+        self.priced = (Instant::now(), head);
+        self.broadcast_at = None;
+    }
+
+    pub(super) fn is_awaited(&self) -> bool {
+        self.caller.as_ref().is_some_and(|caller| !caller.is_closed())
+    }
+
+    fn signings(&self) -> impl Iterator<Item = &Signed> {
+        iter::once(&self.current).chain(self.replaced.iter().rev())
+    }
+
+    /// What became of a nonce that is spent at `head`, and in which block. `None` while the node
+    /// cannot say, which is never taken for failure.
+    pub(super) async fn outcome(
+        &self,
+        rpc: &Rpc,
+        from: Address,
+        head: &Block,
+    ) -> Result<Option<(u64, Outcome)>, ChainError> {
+        for signed in self.signings() {
+            let raw: Option<RawReceipt> = rpc.request("eth_getTransactionReceipt", [signed.hash]).await?;
+            let Some((success, receipt)) = raw.and_then(|raw| Some((raw.status, raw.mined()?))) else {
+                continue;
+            };
+            // A preconfirmed receipt, or one from a fork, names a block that the chain does not have.
+            let canonical = if receipt.block_number == head.number {
+                Some(head.hash)
+            } else {
+                rpc.block(receipt.block_number).await?.map(|block| block.hash)
+            };
+            if canonical != Some(receipt.block_hash) {
+                continue;
+            }
+            let block = receipt.block_number;
+            let outcome = match &self.cancelled {
+                Some(why) if signed.tx.does_the_same_as(&self.current.tx) => Err(why.clone()),
+                _ if success => Ok(receipt),
+                _ => Err(revert_of(rpc, from, signed, &receipt).await),
+            };
+            return Ok(Some((block, outcome)));
+        }
+
+        let nonce = self.current.nonce;
+        let Some(block) = block_that_spent(rpc, from, nonce, head).await? else { return Ok(None) };
+        let ours = self.signings().any(|signed| block.transactions.contains(&signed.hash));
+        Ok((!ours).then_some((block.number, Err(ChainError::Displaced { nonce }))))
+    }
+}
+
+/// A receipt has no revert data, so the call is run again on the state that its block left.
+async fn revert_of(rpc: &Rpc, from: Address, signed: &Signed, receipt: &Receipt) -> ChainError {
+    let params = (signed.tx.request(from), BlockId::number(receipt.block_number));
+    let again = rpc.request::<_, Bytes>("eth_call", params).await;
+    let data = again.err().and_then(|error| error.revert_data().cloned()).unwrap_or_default();
+    ChainError::Reverted { data, tx: Some(receipt.hash) }
+}
+
+pub(super) async fn next_nonce(
+    rpc: &Rpc,
+    account: Address,
+    at: impl Into<BlockId>,
+) -> Result<u64, ChainError> {
+    Ok(rpc.request::<_, U64>("eth_getTransactionCount", (account, at.into())).await?.to())
+}
+
+/// Finds the block in which `nonce` was spent, by galloping back from the head and then bisecting.
+async fn block_that_spent(
+    rpc: &Rpc,
+    from: Address,
+    nonce: u64,
+    head: &Block,
+) -> Result<Option<Block>, ChainError> {
+    let (mut unspent, mut spent, mut stride) = (0, head.number, 1_u64);
+    while spent - unspent > 1 {
+        let probe = spent.saturating_sub(stride).max(unspent.midpoint(spent));
+        if next_nonce(rpc, from, probe).await? > nonce {
+            spent = probe;
+            stride = stride.saturating_mul(2);
+        } else {
+            unspent = probe;
+        }
+    }
+    // Asking again by hash rules out a reorg during the search.
+    let block = rpc.served_block(spent).await?;
+    let before = next_nonce(rpc, from, block.parent_hash).await?;
+    let after = next_nonce(rpc, from, block.hash).await?;
+    Ok(((before..after).contains(&nonce) && !block.transactions.is_empty()).then_some(block))
+}
