@@ -1,1 +1,72 @@
 //! Derives from an institution's facts whether an approver had the authority.
+//!
+//! An [`Institution`] is compiled once. [`Institution::check`] then judges a [`Request`] by seven
+//! families of rules, and [`Institution::explain`] gives the same answer with the facts behind it.
+//! Nothing here reads a file or a clock.
+//!
+//! ```
+//! use trias_authority::{Approval, Family, History, Institution, Method, Request, Status};
+//! use trias_input::Source;
+//!
+//! let institution = Institution::load(&Source::new("institution.toml", r#"
+//!     entities = [
+//!         { id = "charter", kind = "charter", root = "constitutional" },
+//!         { id = "treasury", kind = "organization" },
+//!         { id = "council", kind = "body" },
+//!     ]
+//!     mandates = [{ id = "oversight", independent = true }]
+//!     designations = [{ from = "charter", to = "council", mandate = "oversight" }]
+//!     relationships = [{ from = "treasury", kind = "funds", to = "council", percent = 60, since = 2025-06-01 }]
+//! "#))?;
+//!
+//! let (may, june) = ("2025-05-20".parse()?, "2025-06-20".parse()?);
+//! let request = Request {
+//!     actor: Some("treasury".into()),
+//!     approver: Some("council".into()),
+//!     chain: institution.designation_chains("council", may).remove(0),
+//!     approval: Some(Approval {
+//!         method: Some(Method::Live),
+//!         signature_valid: Some(true),
+//!         signed_at: Some(may),
+//!         ..Approval::default()
+//!     }),
+//!     ..Request::default()
+//! };
+//! let history = History::default();
+//! assert_eq!(institution.check(&request, &history, may).status(), Status::Pass);
+//!
+//! let explanation = institution.explain(&request, &history, june);
+//! assert_eq!(explanation.assessment.primary(), Some(Family::CapturedApprover));
+//! let steps = &explanation.evidence[0].steps;
+//! assert_eq!(steps[1].text, "treasury funds 60% of the income of council since 2025-06-01");
+//! assert_eq!(steps[1].place.to_string(), "institution.toml:9");
+//! # Ok::<(), trias_input::Diagnostic>(())
+//! ```
+
+mod assessment;
+mod case;
+mod cite;
+mod compile;
+mod control;
+mod evidence;
+pub mod facts;
+mod forest;
+mod history;
+mod institution;
+mod keyword;
+mod model;
+mod moment;
+mod percent;
+mod request;
+mod rules;
+mod ties;
+mod validate;
+
+pub use assessment::{Assessment, Family, Finding, Status};
+pub use evidence::{Evidence, Explanation, Gap, Place, Relation, Step};
+pub use facts::{EntityKind, Facts, Party, PastApproval, RelationshipKind};
+pub use history::History;
+pub use institution::{EntityRef, Institution};
+pub use percent::Percent;
+pub use request::{Approval, Disclosure, DisclosureStatus, Link, Method, Request};
+pub use rules::{check_without_institution, explain_without_institution};

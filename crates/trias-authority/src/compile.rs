@@ -1,0 +1,345 @@
+//! Turns facts into an [`Institution`], a batch at a time.
+
+use std::hash::{DefaultHasher, Hash, Hasher};
+
+use rustc_hash::FxHashMap;
+use trias_input::{Diagnostic, Source, Timestamp, normalize, normalized};
+
+use crate::facts::{self, Policy};
+use crate::forest::Forest;
+use crate::history::{Entry, Log, Origin};
+use crate::model::{Details, Edge, Entity, Grant, Id, Key, Mandate, Rows, Span, Table};
+use crate::{EntityKind, Facts, Institution, Percent, RelationshipKind, validate};
+
+const DEFAULT_TOTAL_WINDOW_DAYS: u32 = 30;
+
+/// An item of a top-level list, for errors.
+#[derive(Clone, Copy)]
+pub(crate) struct Item<'a>(pub(crate) &'a Source, pub(crate) &'static str, pub(crate) Id);
+
+impl Item<'_> {
+    pub(crate) fn error(self, key: &str, cause: impl Into<String>, help: impl Into<String>) -> Diagnostic {
+        let Self(source, list, id) = self;
+        let dot = if key.is_empty() { "" } else { "." };
+        source.error_at(&format!("{list}[{}]{dot}{key}", id.position()), cause).with_help(help)
+    }
+
+    fn span(self, key: &str, since: Option<Timestamp>, until: Option<Timestamp>) -> Result<Span, Diagnostic> {
+        let span = Span {
+            since: since.map_or(i64::MIN, Timestamp::unix),
+            until: until.map_or(i64::MAX, Timestamp::unix),
+        };
+        if span.since > span.until {
+            return Err(self.error(key, "it ends before it begins", "correct `since` or `until`"));
+        }
+        Ok(span)
+    }
+}
+
+/// Names may be used before they are defined, so each gets a provisional number when first seen.
+#[derive(Default)]
+struct Names {
+    provisional: FxHashMap<Box<str>, Id>,
+    defined: Table<Option<Id>>,
+    hasher: DefaultHasher,
+}
+
+impl Names {
+    fn mention(&mut self, name: &str) -> Id {
+        let name = normalized(name);
+        if let Some(id) = self.provisional.get(&*name) {
+            return *id;
+        }
+        let id = self.defined.next_id();
+        self.defined.0.push(None);
+        self.provisional.insert(name.into(), id);
+        id
+    }
+
+    fn define(&mut self, name: &str, item: Item<'_>, key: &str) -> Result<(), Diagnostic> {
+        if name.trim().is_empty() {
+            return Err(item.error(key, "the name is blank", "give it a name"));
+        }
+        let Item(source, list, id) = item;
+        (normalized(name), id).hash(&mut self.hasher);
+        let provisional = self.mention(name);
+        let Some(first) = self.defined[provisional].replace(id) else { return Ok(()) };
+        let line = source
+            .line_of_item(list, first.position())
+            .map(|line| format!(", first by the entry on line {line}"));
+        let cause = format!("the name `{name}` is used twice{}", line.unwrap_or_default());
+        Err(item.error(
+            key,
+            cause,
+            "rename one of them; letter case and outer spaces do not tell names apart",
+        ))
+    }
+
+    /// Replaces a provisional number with the final one.
+    fn settle(&self, id: &mut Id, noun: &str, item: Item<'_>, key: &str) -> Result<(), Diagnostic> {
+        *id = self.defined[*id].ok_or_else(|| {
+            let name = self.provisional.iter().find(|(_, other)| *other == id).map_or("", |(name, _)| name);
+            let known = self
+                .provisional
+                .iter()
+                .filter(|(_, id)| self.defined[**id].is_some())
+                .map(|(name, _)| &**name);
+            item.error(
+                key,
+                format!("there is no {noun} `{name}`"),
+                format!("add that {noun}, or correct the name"),
+            )
+            .with_suggestion(name, known)
+        })?;
+        Ok(())
+    }
+
+    fn finish(mut self) -> FxHashMap<Box<str>, Id> {
+        self.provisional.retain(|_, id| self.defined[*id].map(|settled| *id = settled).is_some());
+        self.provisional
+    }
+}
+
+pub(crate) struct Compiler<'a> {
+    source: &'a Source,
+    policy: Policy,
+    entity_names: Names,
+    mandate_names: Names,
+    entities: Table<Entity>,
+    edges: Table<Edge>,
+    mandates: Table<Mandate>,
+    designations: Table<Grant>,
+    reauthorizations: Table<Grant>,
+    duress_reports: Table<(Id, Span)>,
+    approvals: Table<Entry>,
+}
+
+impl<'a> Compiler<'a> {
+    pub(crate) fn new(source: &'a Source) -> Self {
+        Self {
+            source,
+            policy: Policy::default(),
+            entity_names: Names::default(),
+            mandate_names: Names::default(),
+            entities: Table::default(),
+            edges: Table::default(),
+            mandates: Table::default(),
+            designations: Table::default(),
+            reauthorizations: Table::default(),
+            duress_reports: Table::default(),
+            approvals: Table::default(),
+        }
+    }
+
+    pub(crate) fn add(&mut self, facts: Facts) -> Result<(), Diagnostic> {
+        let Facts {
+            policy,
+            entities,
+            relationships,
+            mandates,
+            designations,
+            reauthorizations,
+            duress_reports,
+            approvals,
+        } = facts;
+        if policy != Policy::default() {
+            if self.policy != Policy::default() {
+                return Err(self
+                    .source
+                    .error_at("policy", "the policy is given twice")
+                    .with_help("merge the two"));
+            }
+            self.policy = policy;
+        }
+        entities.into_iter().try_for_each(|entity| self.add_entity(entity))?;
+        relationships.iter().try_for_each(|relationship| self.add_relationship(relationship))?;
+        mandates.into_iter().try_for_each(|mandate| self.add_mandate(mandate))?;
+        for fact in designations {
+            let id = self.designations.next_id();
+            let span = Item(self.source, "designations", id).span("until", fact.since, fact.until)?;
+            let grant = self.grant(id, [&fact.from, &fact.to, &fact.mandate], span);
+            self.designations.0.push(grant);
+        }
+        for fact in reauthorizations {
+            let span = Span { since: fact.at.unix(), ..Span::ALWAYS };
+            let grant =
+                self.grant(self.reauthorizations.next_id(), [&fact.from, &fact.to, &fact.mandate], span);
+            self.reauthorizations.0.push(grant);
+        }
+        for fact in duress_reports {
+            let item = Item(self.source, "duress_reports", self.duress_reports.next_id());
+            let span = item.span("until", fact.since, fact.until)?;
+            self.duress_reports.0.push((self.entity_names.mention(&fact.entity), span));
+        }
+        for fact in approvals {
+            let origin = Origin::Institution(self.approvals.next_id());
+            self.approvals.0.push(Entry {
+                origin,
+                approver: self.entity_names.mention(&fact.approver),
+                proposer: fact.proposer.map(|name| self.entity_names.mention(&name)),
+                mandate: fact.mandate.map(|name| self.mandate_names.mention(&name)),
+                at: fact.at.unix(),
+                usd: fact.usd,
+            });
+        }
+        Ok(())
+    }
+
+    fn grant(&mut self, id: Id, [from, to, mandate]: [&str; 3], span: Span) -> Grant {
+        let (from, to) = (self.entity_names.mention(from), self.entity_names.mention(to));
+        Grant { id, from, to, mandate: self.mandate_names.mention(mandate), span }
+    }
+
+    fn add_entity(&mut self, fact: facts::Entity) -> Result<(), Diagnostic> {
+        let item = Item(self.source, "entities", self.entities.next_id());
+        self.entity_names.define(&fact.id, item, "id")?;
+        for alias in &fact.aliases {
+            self.entity_names.define(alias, item, "aliases")?;
+        }
+        if fact.quorum.is_some() && fact.kind != EntityKind::Body {
+            return Err(item.error(
+                "quorum",
+                "only a body has a quorum",
+                "set kind = \"body\", or remove the quorum",
+            ));
+        }
+        let key = |key: &facts::Key| {
+            if key.address.trim().is_empty() {
+                return Err(item.error("keys", "a key has a blank address", "fill it in, or remove the key"));
+            }
+            let span = item.span("keys", key.since, key.until)?;
+            Ok(Key { address: normalize(&key.address), span, duress: key.duress })
+        };
+        let details = Details {
+            quorum: fact.quorum,
+            root: fact.root.map(|root| root.trim().to_owned()).filter(|root| !root.is_empty()),
+            roles: fact.roles.iter().map(|role| normalize(role)).collect(),
+            keys: fact.keys.iter().map(key).collect::<Result<_, _>>()?,
+        };
+        self.entities.0.push(Entity {
+            name: fact.id.trim().into(),
+            kind: fact.kind,
+            sovereign: fact.sovereign,
+            kinds_from: 0,
+            kinds_to: 0,
+            details: (details != Details::default()).then(|| Box::new(details)),
+        });
+        Ok(())
+    }
+
+    fn add_relationship(&mut self, fact: &facts::Relationship) -> Result<(), Diagnostic> {
+        let id = self.edges.next_id();
+        let item = Item(self.source, "relationships", id);
+        if fact.kind == RelationshipKind::Owns && fact.percent.is_none() {
+            return Err(item.error("", "a holding needs its size", "add `percent`"));
+        }
+        if fact.kind == RelationshipKind::Paid && fact.since.is_none() {
+            return Err(item.error("", "a payment needs its date", "add `since`"));
+        }
+        self.edges.0.push(Edge {
+            id,
+            from: self.entity_names.mention(&fact.from),
+            to: self.entity_names.mention(&fact.to),
+            kind: fact.kind,
+            routine: fact.routine,
+            share: fact.percent.unwrap_or(Percent::ALL),
+            span: item.span("until", fact.since, fact.until)?,
+        });
+        Ok(())
+    }
+
+    fn add_mandate(&mut self, fact: facts::Mandate) -> Result<(), Diagnostic> {
+        let id = self.mandates.next_id();
+        self.mandate_names.define(&fact.id, Item(self.source, "mandates", id), "id")?;
+        self.mandates.0.push(Mandate {
+            id,
+            name: fact.id.trim().to_owned(),
+            operations: fact
+                .operations
+                .map(|listed| listed.iter().map(|operation| normalize(operation)).collect()),
+            max_usd: fact.max_usd,
+            max_total_usd: fact.max_total_usd,
+            total_window_days: fact.total_window_days.unwrap_or(DEFAULT_TOTAL_WINDOW_DAYS),
+            independent: fact.independent,
+            allow: fact.allow,
+        });
+        Ok(())
+    }
+
+    /// Gives every reference its final number, and refuses one that dangles.
+    fn settle(&mut self) -> Result<(), Diagnostic> {
+        let source = self.source;
+        let entity = |id: &mut Id, item, key| self.entity_names.settle(id, "entity", item, key);
+        let mandate = |id: &mut Id, item| self.mandate_names.settle(id, "mandate", item, "mandate");
+        for edge in &mut self.edges.0 {
+            let item = Item(source, "relationships", edge.id);
+            entity(&mut edge.from, item, "from")?;
+            entity(&mut edge.to, item, "to")?;
+            self.entities[edge.from].kinds_from |= edge.kind.bit();
+            self.entities[edge.to].kinds_to |= edge.kind.bit();
+        }
+        for (list, grants) in
+            [("designations", &mut self.designations), ("reauthorizations", &mut self.reauthorizations)]
+        {
+            for grant in &mut grants.0 {
+                let item = Item(source, list, grant.id);
+                entity(&mut grant.from, item, "from")?;
+                entity(&mut grant.to, item, "to")?;
+                mandate(&mut grant.mandate, item)?;
+            }
+        }
+        for id in self.duress_reports.ids() {
+            entity(&mut self.duress_reports[id].0, Item(source, "duress_reports", id), "entity")?;
+        }
+        for id in self.approvals.ids() {
+            let (entry, item) = (&mut self.approvals[id], Item(source, "approvals", id));
+            entity(&mut entry.approver, item, "approver")?;
+            entry.proposer.iter_mut().try_for_each(|id| entity(id, item, "proposer"))?;
+            entry.mandate.iter_mut().try_for_each(|id| mandate(id, item))?;
+        }
+        Ok(())
+    }
+
+    pub(crate) fn finish(mut self) -> Result<Institution, Diagnostic> {
+        self.settle()?;
+        let keys = self
+            .entities
+            .ids()
+            .flat_map(|id| self.entities[id].details().keys.iter().map(move |key| (key.address.clone(), id)));
+        let mut key_holders = grouped(keys);
+        key_holders.values_mut().for_each(Vec::dedup);
+        let reports = self.duress_reports.ids().zip(self.duress_reports.0);
+        let mut institution = Institution {
+            source: self.source.clone(),
+            fingerprint: self.entity_names.hasher.finish()
+                ^ self.mandate_names.hasher.finish().rotate_left(1),
+            policy: self.policy,
+            entities: self.entities,
+            entity_ids: self.entity_names.finish(),
+            key_holders,
+            outgoing: Rows::new(self.edges.0.iter().map(|edge| (edge.from, (edge.kind, edge.id)))),
+            incoming: Rows::new(self.edges.0.iter().map(|edge| (edge.to, (edge.kind, edge.id)))),
+            edges: self.edges,
+            forest: Forest::default(),
+            mandates: self.mandates,
+            mandate_ids: self.mandate_names.finish(),
+            designations_from: Rows::new(self.designations.0.iter().map(|grant| (grant.from, grant.id))),
+            designations_to: Rows::new(self.designations.0.iter().map(|grant| (grant.to, grant.id))),
+            designations: self.designations,
+            reauthorizations_to: grouped(self.reauthorizations.0.into_iter().map(|grant| (grant.to, grant))),
+            duress_reports_on: grouped(reports.map(|(id, (entity, span))| (entity, (id, span)))),
+            approvals: Log::new(self.approvals.0),
+        };
+        validate::relationships(&institution)?;
+        institution.forest = Forest::new(&institution);
+        Ok(institution)
+    }
+}
+
+fn grouped<K: Hash + Eq, V>(pairs: impl Iterator<Item = (K, V)>) -> FxHashMap<K, Vec<V>> {
+    let mut groups = FxHashMap::<K, Vec<V>>::default();
+    for (key, value) in pairs {
+        groups.entry(key).or_insert_with(|| Vec::with_capacity(1)).push(value);
+    }
+    groups
+}

@@ -1,0 +1,127 @@
+//! The question put to the rules: one approved action.
+
+use std::collections::BTreeMap;
+
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+use trias_input::{Decimal, Timestamp};
+
+use crate::keyword::keywords;
+use crate::{Family, Percent};
+
+/// What the rules read of a record. Names are ids or aliases, and a blank one counts as absent.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct Request {
+    /// Whose money or operation it is.
+    pub actor: Option<String>,
+    /// Who asked for it.
+    pub proposer: Option<String>,
+    /// Who carries it out.
+    pub executor: Option<String>,
+    /// Who gains by it.
+    pub beneficiary: Option<String>,
+    /// What is done, as mandates name it.
+    pub operation: Option<String>,
+    /// The amount times its price in dollars.
+    pub value_usd: Option<Decimal>,
+    /// The address that is paid.
+    pub recipient: Option<String>,
+    /// Whether the action sends transactions.
+    pub has_transactions: bool,
+    /// Who approved it.
+    pub approver: Option<String>,
+    /// How the approver says that it stands to the requester. `self` is a finding.
+    pub relationship_to_requester: Option<String>,
+    /// The interests that were disclosed.
+    pub disclosures: Vec<Disclosure>,
+    /// The approver's authority, root first.
+    pub chain: Vec<Link>,
+    /// The act of approving.
+    pub approval: Option<Approval>,
+    /// Answers declared beforehand. A true one is a finding, and a false one suppresses nothing.
+    pub flags: BTreeMap<Family, bool>,
+    /// The id in the [`History`](crate::History) of the mission that this action is part of. That entry is no
+    /// earlier approval, and towards a mandate's total it stands in for the action's value.
+    pub own_entry: Option<String>,
+}
+
+/// One link of a designation chain.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct Link {
+    /// Who designated.
+    pub from: String,
+    /// Who was designated.
+    pub to: String,
+    /// With which mandate.
+    pub mandate: String,
+    /// The `root` of the chain's first entity.
+    pub root: Option<String>,
+}
+
+/// The act of approving.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub struct Approval {
+    /// How it was given.
+    pub method: Option<Method>,
+    /// Whether the signature was verified.
+    pub signature_valid: Option<bool>,
+    /// When it was signed.
+    pub signed_at: Option<Timestamp>,
+    /// The address that signed.
+    pub key: Option<String>,
+    /// For a body, the members who signed.
+    pub signers: Option<Vec<String>>,
+    /// For a body, the members who stood aside.
+    pub recused: Vec<String>,
+}
+
+/// A disclosed interest.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub struct Disclosure {
+    /// Its type. Only a `financial` one can be a stake.
+    pub interest_type: Option<String>,
+    /// Whom it is in.
+    pub counterparty: Option<String>,
+    /// When it was disclosed.
+    pub date: Timestamp,
+    /// Whether the disclosure stands.
+    pub status: DisclosureStatus,
+    /// Its size.
+    pub percent: Option<Percent>,
+}
+
+keywords! {
+    /// How an approval was given.
+    Method {
+        /// By the approver.
+        Live = "live",
+        /// On the approver's behalf.
+        Delegated = "delegated",
+        /// By an impostor.
+        Forged = "forged",
+        /// Under pressure.
+        Coerced = "coerced",
+    }
+}
+
+keywords! {
+    /// Whether a disclosure stands.
+    DisclosureStatus {
+        /// It is current.
+        Active = "active",
+        /// It is out of date.
+        Stale = "stale",
+        /// The interest has ended.
+        Withdrawn = "withdrawn",
+    }
+}
+
+/// The text of an optional field, unless it is blank.
+#[expect(clippy::ref_option, reason = "every caller holds the field itself")]
+pub(crate) fn given(field: &Option<String>) -> Option<&str> {
+    field.as_deref().map(str::trim).filter(|text| !text.is_empty())
+}
