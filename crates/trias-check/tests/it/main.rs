@@ -1,0 +1,6 @@
+//! Records, from their text to their verdict.
+
+#![cfg(test)]
+
+mod cases;
+mod records;
