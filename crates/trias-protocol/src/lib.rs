@@ -16,7 +16,7 @@ pub use json::{Json, JsonError};
 pub use key::{InvalidKey, Key, recover};
 pub use messages::{
     Anchor, Approval, Checkpoint, CheckpointError, Delivery, Domain, MAX_BATCH, MissionTerms, Parties,
-    Review, SignedResult,
+    Review, SignedResult, decimal,
 };
 pub use scope::Scope;
 pub use terms::{

@@ -34,15 +34,17 @@ pub(crate) mod typed {
     }
 }
 
-/// Writes an amount as a decimal string, since JSON numbers lose digits past 2^53.
-pub(crate) mod decimal {
+/// For `#[serde(with)]`: an amount as a decimal string, since JSON numbers lose digits past 2^53.
+pub mod decimal {
     use serde::{Deserialize, Deserializer, Serializer, de::Error};
 
-    pub(crate) fn serialize<S: Serializer>(amount: &u128, serializer: S) -> Result<S::Ok, S::Error> {
+    /// Writes the string.
+    pub fn serialize<S: Serializer>(amount: &u128, serializer: S) -> Result<S::Ok, S::Error> {
         serializer.collect_str(amount)
     }
 
-    pub(crate) fn deserialize<'de, D: Deserializer<'de>>(deserializer: D) -> Result<u128, D::Error> {
+    /// Reads the string.
+    pub fn deserialize<'de, D: Deserializer<'de>>(deserializer: D) -> Result<u128, D::Error> {
         String::deserialize(deserializer)?.parse().map_err(D::Error::custom)
     }
 }

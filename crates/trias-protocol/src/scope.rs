@@ -48,10 +48,15 @@ impl Scope {
         }
     }
 
+    /// The hash under which the Guardian contract counts this scope's cases.
+    pub fn key(self) -> B256 {
+        let (kind, subject, task) = self.to_parts();
+        keccak256((U256::from(kind), subject, task).abi_encode())
+    }
+
     /// The id of the case that freezing this scope on `evidence` opens.
     pub fn case_id(self, evidence: B256) -> B256 {
-        let (kind, subject, task) = self.to_parts();
-        keccak256((keccak256((U256::from(kind), subject, task).abi_encode()), evidence).abi_encode())
+        keccak256((self.key(), evidence).abi_encode())
     }
 }
 

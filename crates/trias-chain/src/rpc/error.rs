@@ -114,7 +114,9 @@ fn ether(wei: U256) -> String {
 }
 
 fn revert_reason(data: &Bytes) -> String {
-    if let Ok(revert) = Revert::abi_decode(data) {
+    if let Some(refusal) = crate::Refusal::decode(data) {
+        format!(": {refusal}")
+    } else if let Ok(revert) = Revert::abi_decode(data) {
         format!(": {}", printable(&revert.reason))
     } else if let Ok(panic) = Panic::abi_decode(data) {
         format!(": {panic}")
