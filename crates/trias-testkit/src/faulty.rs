@@ -47,6 +47,10 @@ pub struct Rates {
     pub reorg: u32,
     /// Nothing answers, for up to 20 requests.
     pub outage: u32,
+    /// Reads work and transactions are acknowledged and thrown away, for up to 40 requests.
+    pub sequencer_outage: u32,
+    /// `eth_getLogs` takes at most 1 to 10 blocks.
+    pub range_limit: u32,
 }
 
 impl Rates {
@@ -60,6 +64,8 @@ impl Rates {
         fee_spike: 5,
         reorg: 10,
         outage: 4,
+        sequencer_outage: 4,
+        range_limit: 500,
     };
 }
 
@@ -76,6 +82,8 @@ pub struct Conditions {
     pub lag: u64,
     /// Only `eth_getLogs` goes to a backend this many blocks behind.
     pub log_lag: u64,
+    /// State is kept for only so many of the newest blocks, as on a node that is no archive.
+    pub state_depth: Option<u64>,
     /// The most blocks in one `eth_getLogs`.
     pub max_log_range: Option<u64>,
     /// The base fee that blocks show and that transactions must cover, in wei.
@@ -107,8 +115,10 @@ struct State {
     script: HashMap<String, VecDeque<Reply>>,
     calls: HashMap<String, usize>,
     broadcasts: Vec<TxEnvelope>,
+    /// For how many more requests each lasts.
     outage_left: u32,
     spike_left: u32,
+    stop_left: u32,
 }
 
 /// What befalls one request.
@@ -121,7 +131,8 @@ struct Fate {
 
 /// Wraps a transport. Clones share their faults.
 ///
-/// The same seed gives the same faults to the same sequence of requests.
+/// The same seed gives the same faults to the same sequence of requests. Set the chain up and check it
+/// through a connection of its own, since faults befall `anvil_*` requests too.
 #[derive(Clone)]
 pub struct FaultyTransport {
     inner: RpcClient,
@@ -138,6 +149,17 @@ pub(crate) fn quantity(value: &Value) -> Option<u64> {
     u64::from_str_radix(value.as_str()?.strip_prefix("0x")?, 16).ok()
 }
 
+/// Which argument names the block whose state a method reads.
+pub(crate) fn state_argument(method: &str) -> Option<usize> {
+    match method {
+        "eth_call" | "eth_estimateGas" | "eth_getBalance" | "eth_getCode" | "eth_getTransactionCount" => {
+            Some(1)
+        }
+        "eth_getStorageAt" => Some(2),
+        _ => None,
+    }
+}
+
 pub(crate) fn refusal(code: i64, message: &'static str) -> TransportError {
     TransportError::ErrorResp(ErrorPayload { code, message: message.into(), data: None })
 }
@@ -147,22 +169,24 @@ impl State {
         rate > 0 && self.rng.u32(..1_000) < rate
     }
 
+    /// What is left, after this request, of a fault that lasts for up to `longest` requests.
+    fn spell(&mut self, left: u32, rate: u32, longest: u32) -> u32 {
+        if self.strikes(rate) { self.rng.u32(1..=longest) } else { left.saturating_sub(1) }
+    }
+
     fn draw(&mut self, method: &str) -> Fate {
         let mut conditions = self.conditions.clone();
         let rates = conditions.rates;
-        self.outage_left = if self.strikes(rates.outage) {
-            self.rng.u32(1..=20)
-        } else {
-            self.outage_left.saturating_sub(1)
-        };
-        self.spike_left = if self.strikes(rates.fee_spike) {
-            self.rng.u32(1..=40)
-        } else {
-            self.spike_left.saturating_sub(1)
-        };
+        self.outage_left = self.spell(self.outage_left, rates.outage, 20);
+        self.spike_left = self.spell(self.spike_left, rates.fee_spike, 40);
+        self.stop_left = self.spell(self.stop_left, rates.sequencer_outage, 40);
         conditions.outage |= self.outage_left > 0;
         conditions.base_fee = conditions.base_fee.or((self.spike_left > 0).then_some(SPIKE));
-        conditions.sequencer_stopped |= self.strikes(rates.dropped_transaction);
+        conditions.sequencer_stopped |= self.strikes(rates.dropped_transaction) || self.stop_left > 0;
+        if self.strikes(rates.range_limit) {
+            conditions.max_log_range =
+                Some(self.rng.u64(1..=10).min(conditions.max_log_range.unwrap_or(u64::MAX)));
+        }
         if self.strikes(rates.lag) {
             conditions.lag += self.rng.u64(1..=5);
         }
@@ -195,6 +219,7 @@ impl FaultyTransport {
             broadcasts: Vec::new(),
             outage_left: 0,
             spike_left: 0,
+            stop_left: 0,
         };
         Self { inner: RpcClient::new(inner, true), state: Arc::new(Mutex::new(state)) }
     }
@@ -212,7 +237,7 @@ impl FaultyTransport {
     /// Ends every fault.
     pub fn heal(&self) {
         let mut state = self.state.lock();
-        (state.conditions, state.outage_left, state.spike_left) = Default::default();
+        (state.conditions, state.outage_left, state.spike_left, state.stop_left) = Default::default();
         state.script.clear();
     }
 
@@ -291,6 +316,12 @@ impl FaultyTransport {
             } else {
                 self.forward(method, params).await
             };
+        }
+        if let Some((depth, block)) =
+            conditions.state_depth.zip(state_argument(method).and_then(|index| quantity(&params[index])))
+            && block + depth <= self.number_of("latest").await?
+        {
+            return Err(refusal(-32_000, "missing trie node"));
         }
         let mut lag = conditions.lag;
         if method == "eth_getLogs" {

@@ -2,7 +2,7 @@
 
 use serde_json::{Value, json};
 
-use crate::faulty::{Answer, FaultyTransport, quantity, refusal};
+use crate::faulty::{Answer, FaultyTransport, quantity, refusal, state_argument};
 
 impl FaultyTransport {
     pub(crate) async fn lagging(&self, lag: u64, method: &str, mut params: Value) -> Answer {
@@ -11,10 +11,7 @@ impl FaultyTransport {
         let block_argument = match method {
             "eth_blockNumber" => return Ok(json!(format!("{head:#x}"))),
             "eth_getBlockByNumber" => Some(0),
-            "eth_call" | "eth_estimateGas" | "eth_getBalance" | "eth_getCode" | "eth_getTransactionCount" => {
-                Some(1)
-            }
-            _ => None,
+            _ => state_argument(method),
         };
         if let (Some(index), Some(list)) = (block_argument, params.as_array_mut()) {
             list.resize(list.len().max(index + 1), json!("latest"));
