@@ -11,6 +11,7 @@ use alloy::{
 };
 use parking_lot::Mutex;
 use revm::state::EvmState;
+use tokio::sync::watch;
 
 use super::{
     evm::Machine,
@@ -31,6 +32,8 @@ pub(super) struct Chain {
     store: Store,
     /// How many blocks `safe` and `finalized` trail the head.
     finality_lag: Mutex<(u64, u64)>,
+    /// Rings after each write.
+    pub(super) changes: watch::Sender<()>,
 }
 
 pub(super) fn genesis() -> Sealed<Header> {
@@ -67,7 +70,7 @@ pub(super) fn next_header(view: &View, parent: &Sealed<Header>) -> Result<Header
 
 impl Chain {
     pub(super) fn new(store: Store) -> Self {
-        Self { store, finality_lag: Mutex::default() }
+        Self { store, finality_lag: Mutex::default(), changes: watch::Sender::default() }
     }
 
     pub(super) fn view(&self) -> Result<View, Fault> {
@@ -76,6 +79,7 @@ impl Chain {
 
     pub(super) fn set_finality_lag(&self, safe: u64, finalized: u64) {
         *self.finality_lag.lock() = (safe, finalized.max(safe));
+        self.changes.send_replace(());
     }
 
     pub(super) fn find(&self, view: &View, id: BlockId) -> Result<Option<Sealed<Header>>, Fault> {
@@ -175,6 +179,7 @@ impl Chain {
         let batch = self.store.batch()?;
         let result = change(&self.store.view()?, &batch)?;
         batch.commit()?;
+        self.changes.send_replace(());
         Ok(result)
     }
 }

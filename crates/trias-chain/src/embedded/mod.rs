@@ -18,6 +18,8 @@ use std::{
     sync::Arc,
 };
 
+use tokio::sync::watch;
+
 use self::{chain::Chain, store::Store};
 
 /// A local EVM chain with id 31337. Clones share it.
@@ -45,6 +47,10 @@ impl EmbeddedChain {
     /// closed. They start at zero, since nothing but `anvil_reorg` undoes a block here.
     pub fn set_finality_lag(&self, safe: u64, finalized: u64) {
         self.0.set_finality_lag(safe, finalized);
+    }
+
+    pub(crate) fn changes(&self) -> watch::Sender<()> {
+        self.0.changes.clone()
     }
 }
 

@@ -14,6 +14,7 @@ use alloy::{
     rpc::types::{self, Filter},
 };
 use futures::{StreamExt, stream};
+use tokio::{sync::watch, time::timeout};
 
 use self::cursor::Overlap;
 pub use self::{
@@ -24,7 +25,11 @@ use crate::{Block, ChainError, Log, Rpc};
 
 const MAX_BLOCKS_BY_HASH: u64 = 256;
 /// For a chain that makes a block for each transaction.
-const MIN_BLOCKS_BY_HASH: u64 = 8;
+const MIN_BLOCKS_BY_HASH: u64 = 16;
+/// One poll reads up to so many ranges, so that the checks around them do not outweigh short ones.
+const RANGES_PER_POLL: usize = 8;
+/// A poll that has this many logs reads no further range.
+const LOGS_PER_POLL: usize = 10_000;
 const CONCURRENT_BLOCKS: usize = 4;
 /// How many ranges must succeed in a row before a longer one is tried.
 const SUCCESSES_BEFORE_GROWTH: u32 = 16;
@@ -58,6 +63,7 @@ pub struct Follower {
     successes: u32,
     /// Whether the last poll found the node's head below the cursor.
     node_was_behind: bool,
+    changes: watch::Receiver<()>,
 }
 
 impl Follower {
@@ -69,7 +75,8 @@ impl Follower {
         config: FollowerConfig,
     ) -> Self {
         let (addresses, range) = (addresses.into_iter().collect(), config.max_range.max(1));
-        Self { rpc, addresses, cursor, config, range, successes: 0, node_was_behind: false }
+        let changes = rpc.changes();
+        Self { rpc, addresses, cursor, config, range, successes: 0, node_was_behind: false, changes }
     }
 
     /// Where the next poll starts.
@@ -77,11 +84,21 @@ impl Follower {
         &self.cursor
     }
 
+    /// Pauses between polls, for `at_most` or until the chain is known to have changed since the last
+    /// poll began.
+    ///
+    /// The embedded chain tells of every block. Of another, it is known when a [`Sender`](crate::Sender)
+    /// on the same [`Rpc`] gets a receipt.
+    pub async fn wait(&mut self, at_most: Duration) {
+        timeout(at_most, self.changes.changed()).await.ok();
+    }
+
     /// Reads the next stretch of the chain, and does not wait for one.
     ///
     /// A poll that fails or is dropped leaves the cursor where it was. If an update cannot be
     /// applied, make a new follower from the cursor that was last stored.
     pub async fn poll(&mut self) -> Result<Update, ChainError> {
+        self.changes.mark_unchanged();
         // The tags come first, so that the head and the hashes checked below vouch for them.
         let (safe, finalized) = tokio::try_join!(
             self.rpc.tagged_block(BlockNumberOrTag::Safe),
@@ -213,7 +230,16 @@ impl Follower {
         let from = cursor.next_block();
         // If one block stands before and after the logs are read, so do all its ancestors.
         let witness = self.rpc.served_block(limit).await?;
-        let (to, logs) = self.logs_from(from, limit).await?;
+        let (mut to, mut logs) = self.logs_from(from, limit).await?;
+        for _ in 1..RANGES_PER_POLL {
+            if to == limit || logs.len() >= LOGS_PER_POLL {
+                break;
+            }
+            // Keep what was read. The next poll meets the failure again if it lasts.
+            let Ok((further, more)) = self.logs_from(to + 1, limit).await else { break };
+            to = further;
+            logs.extend(more);
+        }
         let end = if to == limit { witness.clone() } else { self.rpc.served_block(to).await? };
         let tip = cursor.tip().map(|tip| (tip.number, tip.hash));
         for (number, hash) in tip.into_iter().chain([(witness.number, witness.hash)]) {
@@ -229,7 +255,8 @@ impl Follower {
 
     /// The logs from `from` on, as far towards `limit` as the node allows, and the last block read.
     ///
-    /// Providers word their limits in too many ways to match, so any failure halves the range.
+    /// Providers word their limits in too many ways to match, so any other failure than a rate limit
+    /// halves the range.
     async fn logs_from(&mut self, from: u64, limit: u64) -> Result<(u64, Vec<Log>), ChainError> {
         loop {
             let to = limit.min(from.saturating_add(self.range - 1));
@@ -243,6 +270,8 @@ impl Follower {
                     raw.retain(|log| log.block_number.is_some_and(|number| (from..=to).contains(&number)));
                     return Ok((to, self.in_order(raw)));
                 }
+                // Shorter ranges would mean more requests.
+                Err(error) if error.is_rate_limit() => return Err(error),
                 Err(error) => {
                     (self.range, self.successes) = ((to - from).div_ceil(2).max(1), 0);
                     if from == to || error.is_transient() {

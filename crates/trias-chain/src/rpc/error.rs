@@ -21,7 +21,7 @@ pub enum ChainError {
         /// The transaction, if it reverted in a block and so cost gas.
         tx: Option<B256>,
     },
-    /// No usable answer came. From a send, it means that nothing was signed. Try later.
+    /// No usable answer came. From a send, it means that the transaction had no effect. Try later.
     #[error("the chain is not available: {0}")]
     Unavailable(String),
     /// The transaction was signed but not seen in a block in time. The sender keeps at it, so it may
@@ -100,6 +100,10 @@ impl ChainError {
         Self::Unavailable(printable(cause.as_ref()))
     }
 
+    pub(crate) fn is_rate_limit(&self) -> bool {
+        matches!(self, Self::Unavailable(cause) if says(cause, &["rate limited", "http 429"]))
+    }
+
     /// The message without this type's own preamble.
     pub(crate) fn cause(&self) -> String {
         match self {
@@ -140,6 +144,16 @@ pub(crate) fn says(message: &str, phrases: &[&str]) -> bool {
 
 const RATE_LIMITED: &[&str] =
     &["rate limit", "rate-limit", "ratelimit", "too many requests", "request limit", "compute units"];
+/// Plain answers that some nodes word like a fault of their own. Asking again would not change them.
+const ANSWERS: &[&str] = &[
+    "nonce too",
+    "already known",
+    "underpriced",
+    "safe block not found",
+    "finalized block not found",
+    "block not found: safe",
+    "block not found: finalized",
+];
 const NOT_READY: &[&str] = &[
     "header not found",
     "header for hash not found",
@@ -185,7 +199,7 @@ impl From<&ErrorPayload> for ChainError {
             _ if rate_limited => Self::unavailable(format!("rate limited: {text}")),
             _ if says(text, &["revert"]) => Self::Reverted { data: Bytes::new(), tx: None },
             _ if says(text, TOO_LARGE) => Self::TooLarge(printable(text)),
-            _ if says(text, NOT_READY) => Self::unavailable(text),
+            _ if says(text, NOT_READY) && !says(text, ANSWERS) => Self::unavailable(text),
             _ => Self::Refused(printable(text)),
         }
     }

@@ -50,7 +50,7 @@ pub(super) struct Failover {
     pub(super) endpoints: Vec<Endpoint>,
     /// As configured, or else as the first endpoint to answer gave it.
     pub(super) chain_id: OnceLock<u64>,
-    config: RpcConfig,
+    pub(super) config: RpcConfig,
     /// The endpoint that answered last. Staying with it keeps reads consistent.
     preferred: AtomicUsize,
 }

@@ -12,6 +12,7 @@ use alloy::{
     transports::{TransportError, TransportErrorKind, TransportFut},
 };
 use reqwest::{Client, header::RETRY_AFTER, redirect::Policy};
+use serde_json::value::RawValue;
 use url::{Host, Url};
 
 use super::ChainError;
@@ -105,6 +106,10 @@ impl Http {
         for response in responses {
             if let alloy::rpc::json_rpc::ResponsePayload::Failure(error) = &mut response.payload {
                 error.message = self.redact(error.message.to_string()).into();
+                // Revert data is hex, and must stay as it is.
+                if let Some(data) = error.data.take_if(|data| !data.get().starts_with("\"0x")) {
+                    error.data = RawValue::from_string(self.redact(data.get().into())).ok();
+                }
             }
         }
     }

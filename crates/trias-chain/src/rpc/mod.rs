@@ -3,6 +3,7 @@
 mod error;
 mod failover;
 mod http;
+mod sightings;
 mod types;
 
 use std::{fmt, sync::Arc, time::Duration};
@@ -20,6 +21,7 @@ use alloy::{
 };
 use serde::de::IgnoredAny;
 use serde_json::json;
+use tokio::sync::watch;
 
 pub use self::{
     error::ChainError,
@@ -29,6 +31,7 @@ pub(crate) use self::{error::says, types::RawReceipt};
 use self::{
     failover::{Endpoint, Failover, Transport},
     http::Http,
+    sightings::Sightings,
 };
 use crate::{EmbeddedChain, Network};
 
@@ -46,6 +49,8 @@ pub struct RpcConfig {
     pub retries: u32,
     /// The mean wait before the first retry. It doubles each time, up to ten seconds.
     pub backoff: Duration,
+    /// How long an endpoint may show no new block before the next one is tried.
+    pub stall_after: Duration,
 }
 
 impl Default for RpcConfig {
@@ -55,6 +60,7 @@ impl Default for RpcConfig {
             timeout: Duration::from_secs(15),
             retries: 3,
             backoff: Duration::from_millis(250),
+            stall_after: Duration::from_secs(20),
         }
     }
 }
@@ -66,6 +72,7 @@ impl Default for RpcConfig {
 pub struct Rpc {
     provider: RootProvider<AnyNetwork>,
     failover: Arc<Failover>,
+    sightings: Arc<Sightings>,
 }
 
 impl fmt::Debug for Rpc {
@@ -82,10 +89,11 @@ impl Rpc {
         Self::new(
             vec![endpoint],
             RpcConfig { chain_id, timeout: Duration::from_mins(2), ..RpcConfig::default() },
+            Sightings::new(chain.changes()),
         )
     }
 
-    /// Connects over HTTP. It uses the first URL until that fails, then the next that works.
+    /// Connects over HTTP. It uses the first URL until that fails or stalls, then the next that works.
     pub fn http(urls: impl IntoIterator<Item = impl AsRef<str>>) -> Result<Self, ChainError> {
         let endpoints = urls.into_iter().zip(1..=MAX_ENDPOINTS + 1).map(|(url, place)| {
             let http = Http::new(url.as_ref()).map_err(|cause| {
@@ -99,7 +107,7 @@ impl Rpc {
         if !(1..=MAX_ENDPOINTS).contains(&endpoints.len()) {
             return Err(ChainError::Config(format!("give from 1 to {MAX_ENDPOINTS} RPC URLs")));
         }
-        Ok(Self::new(endpoints, RpcConfig::default()))
+        Ok(Self::new(endpoints, RpcConfig::default(), Arc::default()))
     }
 
     /// Connects through any alloy transport, such as one that injects faults.
@@ -107,18 +115,23 @@ impl Rpc {
         Self::new(
             vec![Endpoint::new("the transport".into(), transport.into_box_transport())],
             RpcConfig::default(),
+            Arc::default(),
         )
     }
 
     /// The same endpoints, with other settings.
     #[must_use]
     pub fn with_config(self, config: RpcConfig) -> Self {
-        Self::new(self.failover.endpoints.clone(), config)
+        Self::new(self.failover.endpoints.clone(), config, self.sightings)
     }
 
-    fn new(endpoints: Vec<Endpoint>, config: RpcConfig) -> Self {
+    fn new(endpoints: Vec<Endpoint>, config: RpcConfig, sightings: Arc<Sightings>) -> Self {
         let failover = Arc::new(Failover::new(endpoints, config));
-        Self { provider: RootProvider::new(RpcClient::new(Transport(failover.clone()), false)), failover }
+        Self {
+            provider: RootProvider::new(RpcClient::new(Transport(failover.clone()), false)),
+            failover,
+            sightings,
+        }
     }
 
     /// An alloy provider without fillers, for reads. Its errors convert into [`ChainError`].
@@ -161,7 +174,34 @@ impl Rpc {
 
     /// The latest block.
     pub async fn head(&self) -> Result<Block, ChainError> {
-        self.served_block(BlockNumberOrTag::Latest).await
+        let head = self.block(BlockNumberOrTag::Latest).await?;
+        // A node that has stopped syncing still answers. If the chain is only idle, moving on does no harm.
+        if self.sightings.has_stalled(head.as_ref().map(|head| head.number), self.failover.config.stall_after)
+        {
+            self.rotate();
+        }
+        head.ok_or_else(|| ChainError::unavailable("the node names no latest block"))
+    }
+
+    /// The latest block, from a node that has seen what was last sent through this connection.
+    pub(crate) async fn fresh_head(&self) -> Result<Block, ChainError> {
+        let floor = self.sightings.floor();
+        let head = self.head().await?;
+        if head.number < floor {
+            self.rotate();
+            return Err(ChainError::unavailable("the node is behind a block that it has already served"));
+        }
+        Ok(head)
+    }
+
+    /// Notes that a transaction of ours is in `block`.
+    pub(crate) fn saw_inclusion(&self, block: u64) {
+        self.sightings.saw_inclusion(block);
+    }
+
+    /// Rings when the chain is known to have changed.
+    pub(crate) fn changes(&self) -> watch::Receiver<()> {
+        self.sightings.changes.subscribe()
     }
 
     /// An account's latest balance, in wei.

@@ -177,7 +177,7 @@ impl Sender {
     /// What a transaction would cost now. It fails as [`send`](Self::send) would if the transaction
     /// reverts or is too large, and signs nothing.
     pub async fn estimate(&self, tx: &Tx) -> Result<Cost, ChainError> {
-        let head = self.rpc().head().await?;
+        let head = self.rpc().fresh_head().await?;
         let gas = price::estimate(self.rpc(), self.address(), tx, &head).await?;
         self.quote(gas, tx.size()).await
     }

@@ -13,6 +13,9 @@ use crate::{Block, ChainError, Network, Rpc, rpc::says};
 /// The OP stack's `GasPriceOracle`. Other chains have nothing at this address.
 const GAS_PRICE_ORACLE: Address = address!("0x420000000000000000000000000000000000000F");
 
+/// Enough for two storage slots that turn out to be empty. Unused gas is not charged.
+const MIN_GAS_MARGIN: u64 = 50_000;
+
 sol! {
     function getL1FeeUpperBound(uint256 unsignedTxSize) returns (uint256);
     function getOperatorFee(uint256 gasUsed) returns (uint256);
@@ -94,9 +97,13 @@ pub(super) async fn estimate(rpc: &Rpc, from: Address, tx: &Tx, head: &Block) ->
     Ok(gas)
 }
 
-/// Adds a fifth, since the state and Arbitrum's L1 price move between an estimate and the block.
-pub(super) const fn gas_limit(estimate: u64) -> u64 {
-    if estimate == TRANSFER_GAS { estimate } else { estimate.saturating_add(estimate / 5) }
+/// Adds a margin, since the state and Arbitrum's L1 price move between an estimate and the block.
+pub(super) fn gas_limit(estimate: u64) -> u64 {
+    if estimate == TRANSFER_GAS {
+        estimate
+    } else {
+        estimate.saturating_add((estimate / 5).max(MIN_GAS_MARGIN))
+    }
 }
 
 pub(super) async fn cost(

@@ -4,11 +4,14 @@ use std::iter;
 
 use alloy::{
     eips::BlockId,
-    primitives::{Address, Bytes, U64},
+    primitives::{Address, Bytes, U64, U256},
 };
 use tokio::{sync::oneshot, time::Instant};
 
-use super::{queue::Outcome, tx::Signed};
+use super::{
+    queue::{Outcome, Request},
+    tx::Signed,
+};
 use crate::{Block, ChainError, Receipt, Rpc, rpc::RawReceipt};
 
 #[derive(Debug)]
@@ -25,8 +28,12 @@ pub(super) struct Slot {
     pub(super) rejections: u32,
     /// Why `current` is a self-transfer in place of what the caller asked for.
     pub(super) cancelled: Option<ChainError>,
-    /// Whether the nonce was spent when the chain was last asked.
-    pub(super) was_spent: bool,
+    /// The OP stack's L1 fee, at most.
+    pub(super) l1_fee: U256,
+    /// When the nonce was found spent, and the head at that time. A reorg clears it.
+    pub(super) spent: Option<(Instant, u64)>,
+    /// False for one from the journal that was already in a block at the start.
+    pub(super) was_pending: bool,
     /// Whether a caller has been told what became of it.
     pub(super) was_answered: bool,
 }
@@ -43,7 +50,9 @@ impl Slot {
             broadcast_at: None,
             rejections: 0,
             cancelled: None,
-            was_spent: false,
+            l1_fee: U256::ZERO,
+            spent: None,
+            was_pending: false,
             was_answered: false,
         }
     }
@@ -56,6 +65,12 @@ impl Slot {
 
     pub(super) fn is_awaited(&self) -> bool {
         self.caller.as_ref().is_some_and(|caller| !caller.is_closed())
+    }
+
+    /// Whether `request` is this transaction again, from a caller that last knew it as pending.
+    pub(super) fn is_repeated_by(&self, request: &Request) -> bool {
+        let pending = self.spent.is_none_or(|(at, _)| self.was_pending && at >= request.since);
+        pending && !self.is_awaited() && !self.was_answered && self.current.tx.does_the_same_as(&request.tx)
     }
 
     fn signings(&self) -> impl Iterator<Item = &Signed> {
@@ -85,10 +100,12 @@ impl Slot {
                 continue;
             }
             let block = receipt.block_number;
-            let outcome = match &self.cancelled {
-                Some(why) if signed.tx.does_the_same_as(&self.current.tx) => Err(why.clone()),
+            let outcome = match (&self.cancelled, signed.tx.does_the_same_as(&self.current.tx)) {
+                (Some(why), true) => Err(why.clone()),
+                // The journal held another transaction for this nonce, and that one ran.
+                (None, false) => Err(ChainError::Displaced { nonce: signed.nonce }),
                 _ if success => Ok(receipt),
-                _ => Err(revert_of(rpc, from, signed, &receipt).await),
+                _ => Err(revert_of(rpc, from, signed, &receipt).await?),
             };
             return Ok(Some((block, outcome)));
         }
@@ -101,11 +118,24 @@ impl Slot {
 }
 
 /// A receipt has no revert data, so the call is run again on the state that its block left.
-async fn revert_of(rpc: &Rpc, from: Address, signed: &Signed, receipt: &Receipt) -> ChainError {
+async fn revert_of(
+    rpc: &Rpc,
+    from: Address,
+    signed: &Signed,
+    receipt: &Receipt,
+) -> Result<ChainError, ChainError> {
     let params = (signed.tx.request(from), BlockId::number(receipt.block_number));
-    let again = rpc.request::<_, Bytes>("eth_call", params).await;
-    let data = again.err().and_then(|error| error.revert_data().cloned()).unwrap_or_default();
-    ChainError::Reverted { data, tx: Some(receipt.hash) }
+    let data = match rpc.request::<_, Bytes>("eth_call", params).await {
+        Err(ChainError::Reverted { data, .. }) => data,
+        Err(error) if error.is_transient() => return Err(error),
+        Err(_) => Bytes::new(),
+        // It ran out of gas, or met a state that has passed. The contract has nothing against it.
+        Ok(_) => {
+            let cause = format!("transaction {} failed in its block, and would succeed now", receipt.hash);
+            return Ok(ChainError::unavailable(cause));
+        }
+    };
+    Ok(ChainError::Reverted { data, tx: Some(receipt.hash) })
 }
 
 pub(super) async fn next_nonce(

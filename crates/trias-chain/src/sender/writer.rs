@@ -10,7 +10,10 @@ use alloy::{
     eips::BlockNumberOrTag,
     primitives::{Bytes, U256},
 };
-use tokio::time::{Instant, timeout};
+use tokio::{
+    sync::oneshot,
+    time::{Instant, timeout},
+};
 use trias_protocol::Key;
 
 use super::{
@@ -21,7 +24,7 @@ use super::{
     slot::{Slot, next_nonce},
     tx::Signed,
 };
-use crate::{Block, ChainError};
+use crate::{Block, ChainError, Network, rpc::says};
 
 /// How often the same bytes must be rejected before their nonce is given to a self-transfer.
 const REJECTIONS_BEFORE_CANCEL: u32 = 3;
@@ -29,8 +32,6 @@ const REJECTIONS_BEFORE_CANCEL: u32 = 3;
 const PRUNE_EVERY: u64 = 64;
 /// The most nonces kept against a reorg when finality stalls.
 const MAX_RETAINED: u64 = 4_096;
-/// How long a head below our last inclusion is put down to a lagging node rather than a reorg.
-const LAG_PATIENCE: Duration = Duration::from_secs(30);
 
 pub(super) struct Writer {
     shared: Arc<Shared>,
@@ -40,8 +41,8 @@ pub(super) struct Writer {
     slots: BTreeMap<u64, Slot>,
     /// The account's next nonce on chain, as last read.
     mined: u64,
-    /// The block of the newest inclusion, and when it was seen.
-    last_inclusion: Option<(u64, Instant)>,
+    /// Callers of `flush`, each with the first nonce that it does not wait for.
+    flushes: Vec<(u64, oneshot::Sender<()>)>,
     /// When the journal was last pruned, and `mined` at that time.
     pruned: Option<(Instant, u64)>,
     /// How long the last broadcast took, which is a fair first wait for its block.
@@ -76,8 +77,8 @@ impl Writer {
                 None => drop(slots.insert(signed.nonce, Slot::new(signed, 0))),
             }
         }
-        let (last_inclusion, pruned, trouble, round_trip) = (None, None, None, Duration::ZERO);
-        Ok(Self { shared, key, journal, slots, mined: 0, last_inclusion, pruned, round_trip, trouble })
+        let (flushes, pruned, trouble, round_trip) = (Vec::new(), None, None, Duration::ZERO);
+        Ok(Self { shared, key, journal, slots, mined: 0, flushes, pruned, round_trip, trouble })
     }
 
     pub(super) async fn run(mut self) {
@@ -85,7 +86,8 @@ impl Writer {
         let mut pause = Duration::ZERO;
         loop {
             shared.queue.lock().drop_abandoned();
-            let flushes = std::mem::take(&mut *shared.flushes.lock());
+            let unsigned = self.first_unsigned();
+            self.flushes.extend(shared.flushes.lock().drain(..).map(|flush| (unsigned, flush)));
             let has_work = !self.slots.is_empty() || shared.queue.lock().len() > 0;
             let round = if has_work { self.round().await } else { Ok(false) };
             if let Err(error) = &round {
@@ -98,12 +100,12 @@ impl Writer {
                 self.trouble = None;
             }
             self.publish();
-            if settled {
-                for flush in flushes {
+            self.flushes.retain(|(_, flush)| !flush.is_closed());
+            if round.is_ok() {
+                let first_open = self.open().next().map_or(u64::MAX, |slot| slot.current.nonce);
+                for (_, flush) in self.flushes.extract_if(.., |(end, _)| *end <= first_open) {
                     flush.send(()).ok();
                 }
-            } else {
-                shared.flushes.lock().extend(flushes.into_iter().filter(|flush| !flush.is_closed()));
             }
 
             if round == Ok(true) {
@@ -127,6 +129,10 @@ impl Writer {
         self.slots.values().filter(|slot| slot.current.nonce >= self.mined || slot.is_awaited())
     }
 
+    fn first_unsigned(&self) -> u64 {
+        self.slots.last_key_value().map_or(0, |(last, _)| last + 1).max(self.mined)
+    }
+
     fn publish(&self) {
         let mut progress = self.shared.progress.lock();
         progress.open = self.open().count();
@@ -137,8 +143,9 @@ impl Writer {
     /// Returns whether a new transaction went out.
     async fn round(&mut self) -> Result<bool, ChainError> {
         let shared = self.shared.clone();
+        let began = Instant::now();
         let (head, chain_id) =
-            match async { Ok((shared.rpc.head().await?, shared.rpc.chain_id().await?)) }.await {
+            match async { Ok((shared.rpc.fresh_head().await?, shared.rpc.chain_id().await?)) }.await {
                 Ok(view) => view,
                 Err(error) => return Err(self.fail_queue_if_lasting(error)),
             };
@@ -147,12 +154,6 @@ impl Writer {
             return Err(self.fail_queue_if_lasting(ChainError::Config(format!(
                 "the journal holds transactions for chain {other}, not {chain_id}; give each chain its own"
             ))));
-        }
-        if self
-            .last_inclusion
-            .is_some_and(|(block, seen)| head.number < block && seen.elapsed() < LAG_PATIENCE)
-        {
-            return Err(ChainError::unavailable("the node is behind a block that it has already served"));
         }
         self.mined = next_nonce(&shared.rpc, shared.address, head.number).await?;
 
@@ -164,7 +165,7 @@ impl Writer {
                 break;
             }
         }
-        let sent = self.admit(&head).await?;
+        let sent = self.admit(&head, began, Network::from_chain_id(chain_id).is_local()).await?;
         if !sent && let Err(error) = self.prune().await {
             tracing::debug!(%error, "the journal was not pruned");
         }
@@ -184,13 +185,13 @@ impl Writer {
         let Shared { rpc, address, .. } = &*self.shared;
         let mut answers = Vec::new();
         for slot in self.slots.range_mut(..self.mined).map(|(_, slot)| slot) {
-            slot.was_spent = true;
+            slot.spent.get_or_insert((Instant::now(), head.number));
             if !slot.is_awaited() {
                 continue;
             }
             match slot.outcome(rpc, *address, head).await {
                 Ok(Some((block, outcome))) => {
-                    self.last_inclusion = Some((block, Instant::now()));
+                    rpc.saw_inclusion(block);
                     slot.was_answered = true;
                     answers.extend(slot.caller.take().map(|caller| (caller, outcome)));
                 }
@@ -230,9 +231,10 @@ impl Writer {
     async fn push(&mut self, nonce: u64, head: &Block) -> Result<bool, ChainError> {
         let config = &self.shared.config;
         let Some(slot) = self.slots.get_mut(&nonce) else { return Ok(true) };
-        if slot.was_spent {
+        slot.was_pending = true;
+        if slot.spent.take().is_some() {
             // A reorg took it back, which says nothing about its price.
-            (slot.was_spent, slot.broadcast_at, slot.priced) = (false, None, (Instant::now(), head.number));
+            (slot.broadcast_at, slot.priced) = (None, (Instant::now(), head.number));
             slot.since = Instant::now();
         }
         // Only blocks that leave it out show that its price is wrong; a stopped sequencer does not.
@@ -260,9 +262,14 @@ impl Writer {
             Broadcast::Wait(error) => (error, None),
             Broadcast::Underpriced(error) => (error, Some(Replacement::Fees)),
             Broadcast::TooLittleGas(error) => (error, Some(Replacement::Gas)),
+            // A node that refuses even a self-transfer is out of order; the request was not at fault.
+            Broadcast::Rejected(error) if slot.cancelled.is_some() => {
+                slot.cancelled = Some(ChainError::unavailable(error.cause()));
+                (error, None)
+            }
             Broadcast::Rejected(error) => {
                 slot.rejections += 1;
-                let give_up = slot.rejections >= REJECTIONS_BEFORE_CANCEL && slot.cancelled.is_none();
+                let give_up = slot.rejections >= REJECTIONS_BEFORE_CANCEL;
                 (error.clone(), give_up.then_some(Replacement::Cancel(error)))
             }
         };
@@ -294,6 +301,9 @@ impl Writer {
         }
         let (tx, gas) = changed.unwrap_or((old.tx, old.gas));
         let signed = self.sign(nonce, tx, gas, raised.unwrap_or(old.fees)).await?;
+        if signed.hash == old.hash {
+            return Ok(());
+        }
         self.record(&signed).await?;
         tracing::info!(nonce, old = %old.hash, new = %signed.hash, "replacing a transaction");
         if let Some(slot) = self.slots.get_mut(&nonce) {
@@ -304,7 +314,9 @@ impl Writer {
     }
 
     /// Signs and broadcasts queued requests while there is room. Returns whether any went out.
-    async fn admit(&mut self, head: &Block) -> Result<bool, ChainError> {
+    ///
+    /// `head` was read at `began`. A `local` chain has a new one as soon as a transaction is sent.
+    async fn admit(&mut self, head: &Block, began: Instant, local: bool) -> Result<bool, ChainError> {
         let shared = self.shared.clone();
         let room = shared.config.max_in_flight.max(1);
         let mut sent = false;
@@ -315,15 +327,23 @@ impl Writer {
                 (in_flight < room.saturating_mul(2)).then(|| shared.queue.lock().pop(in_flight >= room));
             let Some(request) = request.flatten() else { return Ok(sent) };
             let Some(request) = self.rejoin(request) else { continue };
+            // It may build on a block after `head`. The next round follows at once.
+            if request.since > began || (local && sent) {
+                shared.queue.lock().put_back(request);
+                return Ok(sent);
+            }
 
-            let signed = match self.prepare(&request.tx, head).await {
-                Ok(signed) => signed,
+            let (signed, l1_fee) = match self.prepare(&request.tx, head).await {
+                Ok(prepared) => prepared,
                 // The estimate could not see what is in flight, which may be what it needs.
-                Err(ChainError::Reverted { .. } | ChainError::InsufficientFunds { .. }) if in_flight > 0 => {
+                Err(error @ (ChainError::Reverted { .. } | ChainError::InsufficientFunds { .. }))
+                    if in_flight > 0 =>
+                {
+                    self.trouble = Some(error);
                     shared.queue.lock().put_back(request);
                     return Ok(sent);
                 }
-                Err(error) if error.is_transient() => {
+                Err(error) if error.is_transient() || head_is_too_old(&error) => {
                     shared.queue.lock().put_back(request);
                     return Err(error);
                 }
@@ -344,6 +364,7 @@ impl Writer {
             let in_turn = self.slots.range(self.mined..).all(|(_, slot)| slot.broadcast_at.is_some());
             let mut slot = Slot::new(signed, head.number);
             (slot.caller, slot.since) = (Some(request.reply), request.since);
+            (slot.l1_fee, slot.was_pending) = (l1_fee, true);
             self.slots.insert(nonce, slot);
             self.publish();
             sent |= in_turn && self.push(nonce, head).await?;
@@ -353,9 +374,7 @@ impl Writer {
     /// Hands a request the open transaction that does the same and that nobody waits for, if there is
     /// one. That is a caller trying again after a timeout or a restart, and it must not pay twice.
     fn rejoin(&mut self, request: Request) -> Option<Request> {
-        let twin = self.slots.range_mut(self.mined..).map(|(_, slot)| slot).find(|slot| {
-            !slot.is_awaited() && !slot.was_answered && slot.current.tx.does_the_same_as(&request.tx)
-        });
+        let twin = self.slots.values_mut().find(|slot| slot.is_repeated_by(&request));
         let Some(slot) = twin else { return Some(request) };
         if request.claim.sign(slot.current.hash) {
             slot.caller = Some(request.reply);
@@ -363,8 +382,8 @@ impl Writer {
         None
     }
 
-    /// Estimates first and takes the nonce last, so that a failure leaves no gap.
-    async fn prepare(&self, tx: &Tx, head: &Block) -> Result<Signed, ChainError> {
+    /// Estimates first and takes the nonce last, so that a failure leaves no gap. Also gives the L1 fee.
+    async fn prepare(&self, tx: &Tx, head: &Block) -> Result<(Signed, U256), ChainError> {
         let Shared { rpc, address, config, .. } = &*self.shared;
         if head.base_fee_per_gas > config.max_fee_per_gas {
             return Err(at_the_ceiling(head, config.max_fee_per_gas));
@@ -375,14 +394,15 @@ impl Writer {
             rpc.request::<_, U256>("eth_getBalance", (*address, BlockNumberOrTag::Number(head.number))),
         )?;
         // An OP-stack node may drop a transaction that cannot pay its L1 fee without a word.
-        let own = price::cost(rpc, head, fees, gas, tx.size()).await?.max.saturating_add(tx.value);
-        let in_flight = self.slots.range(self.mined..).map(|(_, slot)| slot.current.max_cost());
-        let needed = in_flight.fold(own, U256::saturating_add);
+        let cost = price::cost(rpc, head, fees, gas, tx.size()).await?;
+        let in_flight =
+            self.slots.range(self.mined..).flat_map(|(_, slot)| [slot.current.max_cost(), slot.l1_fee]);
+        let needed = in_flight.fold(cost.max.saturating_add(tx.value), U256::saturating_add);
         if balance < needed && rpc.balance(*address).await? < needed {
             return Err(ChainError::InsufficientFunds { account: *address, balance, needed });
         }
-        let nonce = self.slots.last_key_value().map_or(0, |(last, _)| last + 1).max(self.mined);
-        self.sign(nonce, tx.clone(), price::gas_limit(gas), fees).await
+        let signed = self.sign(self.first_unsigned(), tx.clone(), price::gas_limit(gas), fees).await?;
+        Ok((signed, cost.l1_fee))
     }
 
     async fn self_transfer(&self, head: &Block) -> Result<(Tx, u64), ChainError> {
@@ -412,8 +432,11 @@ impl Writer {
         }
         self.pruned = Some((Instant::now(), self.mined));
         let finalized = match rpc.tagged_block(BlockNumberOrTag::Finalized).await? {
-            // A node that keeps no state that old must not stop the bound below from holding.
-            Some(block) => next_nonce(rpc, *address, block.number).await.unwrap_or(0),
+            // Most nodes keep no state that old. Then it goes by when each nonce was seen spent.
+            Some(block) => next_nonce(rpc, *address, block.number).await.unwrap_or_else(|_| {
+                let is_final = |slot: &&Slot| slot.spent.is_some_and(|(_, head)| head <= block.number);
+                self.slots.values().take_while(is_final).last().map_or(0, |slot| slot.current.nonce + 1)
+            }),
             None => 0,
         };
         let first_open = self.open().next().map_or(self.mined, |slot| slot.current.nonce.min(self.mined));
@@ -431,6 +454,11 @@ enum Replacement {
     Fees,
     Gas,
     Cancel(ChainError),
+}
+
+/// A node may keep the state of only 128 blocks, which a slow round on a fast chain outlasts.
+fn head_is_too_old(error: &ChainError) -> bool {
+    matches!(error, ChainError::Refused(why) if says(why, &["missing trie node", "historical state", "is pruned"]))
 }
 
 fn at_the_ceiling(head: &Block, ceiling: u128) -> ChainError {
