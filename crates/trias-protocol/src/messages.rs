@@ -30,6 +30,7 @@ pub(crate) mod typed {
         }
         struct Delivery { bytes32 mission; uint32 task; bytes32 service; bytes32 output; }
         struct Review { bytes32 mission; uint32 task; bytes32 output; }
+        struct Rejection { bytes32 mission; uint32 task; bytes32 output; }
         struct Checkpoint { bytes32 mission; uint64 logSize; bytes32 logRoot; bytes results; }
     }
 }
@@ -237,5 +238,10 @@ impl Review {
     /// What the reviewer signs.
     pub fn digest(&self, domain: &Domain) -> B256 {
         domain.digest(&typed::Review { mission: self.mission.0, task: self.task, output: self.output })
+    }
+
+    /// What the reviewer signs to turn the output down instead. No contract accepts it.
+    pub fn rejection(&self, domain: &Domain) -> B256 {
+        domain.digest(&typed::Rejection { mission: self.mission.0, task: self.task, output: self.output })
     }
 }

@@ -1,0 +1,176 @@
+//! A plan tied to one deployment: checked, hashed, and ready to be signed or run.
+
+use std::collections::HashSet;
+
+use alloy_primitives::{B256, keccak256};
+use serde::Serialize;
+use trias_input::Decimal;
+
+use super::{Header, Limits, PLAN_VERSION, Plan, Provider, Retry, Task};
+use crate::{Domain, MissionId, MissionTerms, Offer, Parties, PlanTree, TaskTerms, TermsError, Tier};
+
+/// A plan that is known to be well formed, with what the contracts know of it.
+#[derive(Debug)]
+pub struct Mission {
+    plan: Plan,
+    tree: PlanTree,
+    terms: MissionTerms,
+    domain: Domain,
+    id: MissionId,
+}
+
+/// Why a plan cannot be a mission.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum PlanError {
+    /// It was written by another release.
+    #[error("the plan has format version {0}, and this Trias reads {PLAN_VERSION}; upgrade Trias")]
+    Version(u32),
+    /// Its deadline is not after its date.
+    #[error("the plan's deadline is not after the time it was issued; set a later deadline")]
+    Deadline,
+    /// One of its tasks is wrong.
+    #[error("task `{id}` {fault}")]
+    Task {
+        /// The task's id.
+        id: String,
+        /// What is wrong with it.
+        fault: &'static str,
+    },
+    /// The contracts would not take it.
+    #[error(transparent)]
+    Terms(#[from] TermsError),
+    /// It has no canonical form.
+    #[error("the plan cannot be written as canonical JSON: {0}")]
+    Json(#[from] serde_json::Error),
+}
+
+impl Mission {
+    /// Checks and hashes `plan`, which may come from anybody.
+    pub fn new(plan: Plan, domain: Domain) -> Result<Self, PlanError> {
+        let header = &plan.header;
+        if plan.version != PLAN_VERSION {
+            return Err(PlanError::Version(plan.version));
+        }
+        let deadline =
+            u64::try_from(header.deadline.unix()).ok().filter(|_| header.issued_at < header.deadline);
+        let deadline = deadline.ok_or(PlanError::Deadline)?;
+
+        let mut ids = HashSet::new();
+        if let Some(twin) = plan.tasks.iter().find(|task| !ids.insert(&task.id)) {
+            return Err(PlanError::Task { id: twin.id.clone(), fault: "has the same id as an earlier task" });
+        }
+        let offers: Vec<Offer> = header.providers.iter().map(unpriced_offer).collect();
+        let tasks = (0..).zip(&plan.tasks).map(|(index, task)| terms(header, &offers, index, task));
+        let tree = PlanTree::new(tasks.collect::<Result<_, _>>()?)?;
+
+        let parties = Parties {
+            sponsor: header.sponsor.address,
+            proposer: header.proposer.address,
+            approver: header.approver.address,
+        };
+        let terms = MissionTerms::new(&tree, parties, canonical_hash(header)?, deadline, header.salt);
+        Ok(Self { id: terms.id(&domain), plan, tree, terms, domain })
+    }
+
+    /// The digest that the approver signs.
+    pub fn id(&self) -> MissionId {
+        self.id
+    }
+
+    /// The deployment that it is for.
+    pub fn domain(&self) -> &Domain {
+        &self.domain
+    }
+
+    /// The plan in full.
+    pub fn plan(&self) -> &Plan {
+        &self.plan
+    }
+
+    /// What holds for all tasks.
+    pub fn header(&self) -> &Header {
+        &self.plan.header
+    }
+
+    /// The tasks as the contracts know them.
+    pub fn tree(&self) -> &PlanTree {
+        &self.tree
+    }
+
+    /// The mission as the contracts know it.
+    pub fn terms(&self) -> &MissionTerms {
+        &self.terms
+    }
+
+    /// The task at a position.
+    pub fn task(&self, index: u32) -> Option<&Task> {
+        self.plan.tasks.get(index as usize)
+    }
+
+    /// The position of the task with this id.
+    pub fn position(&self, id: &str) -> Option<u32> {
+        (0..).zip(&self.plan.tasks).find_map(|(index, task)| (task.id == id).then_some(index))
+    }
+
+    /// Who is behind one of a task's candidates, and on what terms.
+    pub fn candidate(&self, task: u32, candidate: u8) -> Option<(&Provider, &Offer)> {
+        let provider = self.task(task)?.candidates.get(usize::from(candidate))?.provider;
+        let offer = self.tree.tasks().get(task as usize)?.offers.get(usize::from(candidate))?;
+        Some((self.plan.header.providers.get(provider as usize)?, offer))
+    }
+
+    /// An amount in the token's smallest units, as people write it.
+    pub fn tokens(&self, units: u128) -> Decimal {
+        Decimal::from_units(units, self.plan.header.token.decimals)
+    }
+
+    /// The most that the mission can cost, in tokens.
+    pub fn budget(&self) -> Decimal {
+        self.tokens(self.tree.budget())
+    }
+}
+
+fn unpriced_offer(provider: &Provider) -> Offer {
+    Offer { agent: provider.agent_id(), service: provider.service_id(), version: provider.version, price: 0 }
+}
+
+fn terms(header: &Header, offers: &[Offer], index: u32, task: &Task) -> Result<TaskTerms, PlanError> {
+    let fault = |fault| PlanError::Task { id: task.id.clone(), fault };
+    if !(1..=Limits::MAX_TIMEOUT_MS).contains(&task.limits.timeout_ms)
+        || !(1..=Limits::MAX_OUTPUT_BYTES).contains(&task.limits.max_output_bytes)
+        || !(1..=Retry::MAX_ATTEMPTS).contains(&task.retry.attempts)
+    {
+        return Err(fault("has a timeout, output size or number of attempts outside its limits"));
+    }
+    if task.bindings.iter().any(|binding| !task.after.contains(&binding.task)) {
+        return Err(fault("takes the output of a task that it does not wait for"));
+    }
+    let principals: HashSet<_> = (task.candidates.iter())
+        .map(|candidate| header.providers.get(candidate.provider as usize).map(|p| p.principal.address))
+        .collect();
+    if matches!(task.tier, Tier::Consensus { .. }) && principals.len() < task.candidates.len() {
+        return Err(fault("has two agents of one principal on its panel; each must answer to another"));
+    }
+    let offers = task.candidates.iter().map(|candidate| {
+        let offer =
+            offers.get(candidate.provider as usize).ok_or_else(|| fault("names an unlisted provider"))?;
+        let price = candidate.price.to_units(header.token.decimals);
+        Ok(Offer {
+            price: price.ok_or_else(|| fault("has a price that the token cannot express"))?,
+            ..*offer
+        })
+    });
+    Ok(TaskTerms {
+        index,
+        tier: task.tier,
+        offers: offers.collect::<Result<_, PlanError>>()?,
+        predecessors: task.after.clone(),
+        calls: Vec::new(),
+        spec: canonical_hash(task)?,
+    })
+}
+
+fn canonical_hash(value: &impl Serialize) -> Result<B256, serde_json::Error> {
+    Ok(keccak256(serde_json_canonicalizer::to_vec(&serde_json::to_value(value)?)?))
+}
