@@ -1,0 +1,161 @@
+//! Appending to the missions' logs. All appends that arrive during one commit share the next.
+
+use std::{
+    collections::{BTreeMap, HashSet},
+    fmt::Write,
+};
+
+use sqlx::{AnyConnection, AnyPool, AssertSqlSafe};
+use tokio::sync::{mpsc, oneshot};
+
+use crate::{Store, StoreError, signed, unsigned};
+
+const MAX_APPENDS_PER_COMMIT: usize = 4096;
+
+/// Statements insert this many rows, or a power of two below it, so that few need preparing.
+const MAX_ROWS_PER_INSERT: usize = 64;
+
+/// One entry of a mission's log.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct EntryRow {
+    /// Its position in the log.
+    pub seq: u64,
+    /// Its chained hash.
+    pub hash: String,
+    /// Its text, exactly as it was hashed.
+    pub body: String,
+}
+
+/// An append that has its place in the queue.
+#[derive(Debug)]
+#[must_use = "an append is not durable until it has been awaited"]
+pub struct Appended(oneshot::Receiver<Result<(), StoreError>>);
+
+impl Appended {
+    /// Waits until the entries, and all queued before them for the same mission, are durable.
+    pub async fn durable(self) -> Result<(), StoreError> {
+        self.0.await.unwrap_or_else(|_| Err(sqlx::Error::PoolClosed.into()))
+    }
+}
+
+impl Store {
+    /// Queues `rows` for the log of mission `number`, which must have exactly `expected` entries by then.
+    ///
+    /// That condition keeps a log whole: after a failed append, or one by another writer, all that were
+    /// built on it fail too. With no rows, this is a barrier.
+    pub fn append(&self, number: u64, expected: u64, rows: Vec<EntryRow>) -> Appended {
+        let (done, outcome) = oneshot::channel();
+        // If the appender is gone, `done` is dropped, and `Appended` reports it.
+        let _ = self.appender.0.send(Append { number, expected, rows, done });
+        Appended(outcome)
+    }
+
+    /// Up to `limit` entries of mission `number`, from position `from`.
+    pub async fn entries(&self, number: u64, from: u64, limit: u32) -> Result<Vec<EntryRow>, StoreError> {
+        let rows: Vec<(i64, String, String)> = sqlx::query_as(
+            "SELECT seq, hash, body FROM entries WHERE mission = $1 AND seq >= $2 ORDER BY seq LIMIT $3",
+        )
+        .bind(signed(number))
+        .bind(signed(from))
+        .bind(i64::from(limit))
+        .fetch_all(&self.readers)
+        .await?;
+        rows.into_iter().map(|(seq, hash, body)| Ok(EntryRow { seq: unsigned(seq)?, hash, body })).collect()
+    }
+}
+
+#[derive(Debug)]
+struct Append {
+    number: u64,
+    expected: u64,
+    rows: Vec<EntryRow>,
+    done: oneshot::Sender<Result<(), StoreError>>,
+}
+
+/// The queue needs no bound of its own: each caller waits for its append before it makes another.
+#[derive(Clone, Debug)]
+pub(crate) struct Appender(mpsc::UnboundedSender<Append>);
+
+impl Appender {
+    pub(crate) fn start(pool: AnyPool) -> Self {
+        let (sender, mut queue) = mpsc::unbounded_channel();
+        tokio::spawn(async move {
+            let mut batch = Vec::new();
+            while queue.recv_many(&mut batch, MAX_APPENDS_PER_COMMIT).await > 0 {
+                let refused = commit(&pool, &mut batch).await;
+                for (position, append) in batch.drain(..).enumerate() {
+                    let _ = append.done.send(match &refused {
+                        Ok(refused) if refused.contains(&position) => Err(StoreError::Conflict),
+                        Ok(_) => Ok(()),
+                        Err(error) => Err(error.clone()),
+                    });
+                }
+            }
+        });
+        Self(sender)
+    }
+}
+
+/// The appends of one batch that follow on from each other in one mission's log.
+#[derive(Default)]
+struct Run {
+    from: u64,
+    rows: Vec<EntryRow>,
+    appends: Vec<usize>,
+}
+
+/// Writes a batch in one transaction, and gives the positions of the appends that were out of date.
+async fn commit(pool: &AnyPool, batch: &mut [Append]) -> Result<HashSet<usize>, StoreError> {
+    let mut refused = HashSet::new();
+    let mut runs = BTreeMap::new();
+    for (position, append) in batch.iter_mut().enumerate() {
+        let run =
+            runs.entry(append.number).or_insert_with(|| Run { from: append.expected, ..Run::default() });
+        if append.expected == run.from + run.rows.len() as u64 {
+            run.rows.append(&mut append.rows);
+            run.appends.push(position);
+        } else {
+            refused.insert(position);
+        }
+    }
+
+    let mut transaction = pool.begin().await?;
+    let mut rows = Vec::new();
+    for (number, run) in runs {
+        let advanced = sqlx::query("UPDATE missions SET entries = $1 WHERE number = $2 AND entries = $3")
+            .bind(signed(run.from + run.rows.len() as u64))
+            .bind(signed(number))
+            .bind(signed(run.from))
+            .execute(&mut *transaction)
+            .await?;
+        if advanced.rows_affected() == 1 {
+            rows.extend(run.rows.into_iter().map(|row| (number, row)));
+        } else {
+            refused.extend(run.appends);
+        }
+    }
+    insert(&mut transaction, rows).await?;
+    transaction.commit().await?;
+    Ok(refused)
+}
+
+pub(crate) async fn insert(
+    connection: &mut AnyConnection,
+    rows: Vec<(u64, EntryRow)>,
+) -> Result<(), sqlx::Error> {
+    let mut rows = rows.into_iter();
+    while let Some(magnitude) = rows.len().checked_ilog2() {
+        let count = MAX_ROWS_PER_INSERT.min(1 << magnitude);
+        let mut sql = String::from("INSERT INTO entries (mission, seq, hash, body) VALUES ");
+        for first in (1..count * 4).step_by(4) {
+            let separator = if first == 1 { "" } else { "," };
+            let _ = write!(sql, "{separator}(${first},${},${},${})", first + 1, first + 2, first + 3);
+        }
+        let mut query = sqlx::query(AssertSqlSafe(sql));
+        for (number, row) in rows.by_ref().take(count) {
+            query = query.bind(signed(number)).bind(signed(row.seq)).bind(row.hash).bind(row.body);
+        }
+        query.execute(&mut *connection).await?;
+    }
+    Ok(())
+}

@@ -1,0 +1,66 @@
+//! Small keyed records beside the logs.
+
+use crate::{Store, StoreError};
+
+/// What a record is.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Kind {
+    /// A version of the institution, by digest.
+    Institution,
+    /// A freeze that the node made or saw.
+    Freeze,
+    /// A signed transaction that is not yet known to be final.
+    Transaction,
+    /// A person's word for a mission, which its runner has yet to act on.
+    Inbox,
+    /// The latest reconciliation of a mission that found a contradiction.
+    Divergence,
+    /// A fact about the node itself, such as how far it has followed the chain.
+    Node,
+}
+
+impl Kind {
+    fn name(self) -> &'static str {
+        match self {
+            Self::Institution => "institution",
+            Self::Freeze => "freeze",
+            Self::Transaction => "transaction",
+            Self::Inbox => "inbox",
+            Self::Divergence => "divergence",
+            Self::Node => "node",
+        }
+    }
+}
+
+impl Store {
+    /// Writes a record, over any with the same kind and key.
+    pub async fn put(&self, kind: Kind, key: &str, body: &str) -> Result<(), StoreError> {
+        let query = sqlx::query(
+            "INSERT INTO records (kind, key, body) VALUES ($1, $2, $3) \
+             ON CONFLICT (kind, key) DO UPDATE SET body = excluded.body",
+        );
+        query.bind(kind.name()).bind(key).bind(body).execute(&self.writer).await?;
+        Ok(())
+    }
+
+    /// The body of a record.
+    pub async fn get(&self, kind: Kind, key: &str) -> Result<Option<String>, StoreError> {
+        let query = sqlx::query_scalar("SELECT body FROM records WHERE kind = $1 AND key = $2");
+        Ok(query.bind(kind.name()).bind(key).fetch_optional(&self.readers).await?)
+    }
+
+    /// The key and body of each record of a kind whose key starts with `prefix`.
+    pub async fn list(&self, kind: Kind, prefix: &str) -> Result<Vec<(String, String)>, StoreError> {
+        let query = sqlx::query_as(
+            "SELECT key, body FROM records WHERE kind = $1 AND substr(key, 1, length($2)) = $2 ORDER BY key",
+        );
+        Ok(query.bind(kind.name()).bind(prefix).fetch_all(&self.readers).await?)
+    }
+
+    /// Removes a record, if it is there.
+    pub async fn remove(&self, kind: Kind, key: &str) -> Result<(), StoreError> {
+        let query = sqlx::query("DELETE FROM records WHERE kind = $1 AND key = $2");
+        query.bind(kind.name()).bind(key).execute(&self.writer).await?;
+        Ok(())
+    }
+}
