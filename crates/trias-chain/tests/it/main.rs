@@ -2,6 +2,7 @@
 #![expect(clippy::unwrap_used, reason = "a panic fails the test")]
 
 mod anvil;
+mod contracts;
 mod embedded;
 mod follower;
 mod journal;
