@@ -1,3 +1,34 @@
 //! The scheduler, pipeline, freeze mirror and reconciler of a Trias node.
+//!
+//! [`Fabric::admit`] takes a signed plan, and [`Fabric::run`] drives it to its end. For each attempt the
+//! way is: clearance (the pre-check and the mirror), the call, the Guardian, the tier's verification,
+//! and a checkpoint. Every step is appended to the mission's log, which is all the state there is.
 
+mod admit;
+mod authority;
+mod bells;
+mod chain;
+mod clock;
 pub mod dispatch;
+mod error;
+mod fabric;
+mod freeze;
+mod guardian;
+mod inbox;
+mod log;
+mod notice;
+mod reconcile;
+mod report;
+mod run;
+mod settings;
+
+pub use authority::{Edition, InstitutionFile};
+pub use error::FabricError;
+pub use fabric::Fabric;
+pub use freeze::{Freeze, Origin};
+pub use notice::Notice;
+pub use reconcile::{Action, Difference, Divergence};
+pub use report::{Payment, Report, Summary, TaskReport};
+pub use settings::Settings;
+
+type Result<T> = std::result::Result<T, FabricError>;

@@ -11,7 +11,10 @@ use super::Denied;
 /// This does not say whether the agent ran. Sending the same attempt again finds out, and is always safe.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 pub enum CallError {
-    /// There was no connection, or it broke.
+    /// There was no connection. Nothing was sent.
+    #[error("cannot connect to the sidecar: {0}")]
+    NotConnected(String),
+    /// The connection broke, or a proxy answered in the sidecar's place.
     #[error("cannot reach the sidecar: {0}")]
     Unreachable(String),
     /// The answer was not complete in time.
@@ -41,7 +44,7 @@ impl CallError {
     /// Whether the same request may succeed later.
     pub fn is_transient(&self) -> bool {
         match self {
-            Self::Unreachable(_) | Self::TimedOut => true,
+            Self::NotConnected(_) | Self::Unreachable(_) | Self::TimedOut => true,
             Self::Refused(refusal) => refusal.code.is_transient(),
             Self::Oversized { .. } | Self::Malformed(_) | Self::Denied(_) | Self::BadEndpoint(_) => false,
         }
@@ -56,6 +59,7 @@ impl CallError {
         let root = std::iter::successors(error.source(), |&cause| cause.source()).last().unwrap_or(&error);
         match root.downcast_ref::<Denied>() {
             Some(denied) => Self::Denied(*denied),
+            None if error.is_connect() => Self::NotConnected(one_line(&root.to_string())),
             None => Self::Unreachable(one_line(&root.to_string())),
         }
     }

@@ -185,7 +185,7 @@ async fn a_closed_port_is_a_passing_fault() {
     deaf.bind("127.0.0.1:0".parse().unwrap()).unwrap();
     let error =
         local().call(&format!("http://{}", deaf.local_addr().unwrap()), &signed(), 9).await.unwrap_err();
-    assert!(matches!(error, CallError::Unreachable(_)) && error.is_transient(), "{error}");
+    assert!(matches!(error, CallError::NotConnected(_)) && error.is_transient(), "{error}");
 }
 
 #[tokio::test]

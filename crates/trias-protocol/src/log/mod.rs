@@ -167,8 +167,8 @@ pub enum Awaiting {
     Chain,
 }
 
-/// How a task can end unpaid.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+/// How a task can end unpaid, gravest first.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum End {
     /// The pre-check did not pass.

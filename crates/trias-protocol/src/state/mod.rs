@@ -29,6 +29,13 @@ pub enum MissionStatus {
     Cancelled,
 }
 
+impl MissionStatus {
+    /// Whether no task will run any more.
+    pub fn is_final(self) -> bool {
+        !matches!(self, Self::Unfunded | Self::Running | Self::Waiting)
+    }
+}
+
 /// All that a mission's log says.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
@@ -45,6 +52,8 @@ pub struct Progress {
     pub reconciled: bool,
     /// The last anchor that was taken over from the chain, after a restore from backup.
     pub adopted: Option<Anchor>,
+    /// How many tasks the chain has paid.
+    pub settled: u32,
     /// The gas used by the checkpoints that settled tasks.
     pub gas: u64,
     /// How many attempts the pre-check cleared.
@@ -74,7 +83,7 @@ impl Progress {
         match &entry.event {
             Event::Admitted { .. } | Event::Lost => {}
             Event::Funded { fee_bps } => {
-                (self.funded, self.fee_bps, self.reconciled) = (true, *fee_bps, false)
+                (self.funded, self.fee_bps, self.reconciled) = (true, *fee_bps, false);
             }
             Event::Unfunded => (self.funded, self.reconciled) = (false, false),
             Event::Adopted { anchor } => self.adopted = Some(*anchor),
@@ -102,7 +111,9 @@ impl Progress {
     fn set_settled(&mut self, tasks: &[u32], settled: bool) -> Option<()> {
         self.reconciled = false;
         for &task in tasks {
-            self.tasks.get_mut(task as usize)?.settled = settled;
+            let task = self.tasks.get_mut(task as usize)?;
+            self.settled = self.settled + u32::from(settled) - u32::from(task.settled);
+            task.settled = settled;
         }
         Some(())
     }

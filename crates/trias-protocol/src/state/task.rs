@@ -185,6 +185,11 @@ impl TaskProgress {
         self.lanes.get(usize::from(candidate))?.delivered.as_deref()
     }
 
+    /// The first candidate that has delivered, and what.
+    pub fn first_delivered(&self) -> Option<(u8, &Delivered)> {
+        (0..).zip(&self.lanes).find_map(|(candidate, lane)| Some((candidate, lane.delivered.as_deref()?)))
+    }
+
     /// The delivery that holds the verified output.
     pub fn result(&self) -> Option<&Delivered> {
         self.delivered(*self.verified.as_ref()?.candidates.first()?)
@@ -229,6 +234,10 @@ impl TaskProgress {
 }
 
 impl Lane {
+    /// Whether a call may have reached the agent and has no known outcome.
+    pub fn may_have_run(&self) -> bool {
+        self.in_flight || self.unanswered || self.doubt.is_some()
+    }
     fn fail(&mut self, reason: &str, then: Sequel) {
         self.in_flight = false;
         self.failures += u32::from(then != Sequel::Defer);

@@ -1,0 +1,209 @@
+//! Follows the contracts' events, keeps the mirror in step with them, and says how fresh the view is.
+
+use std::{collections::HashSet, time::Duration};
+
+use alloy_primitives::B256;
+use parking_lot::RwLock;
+use serde::{Deserialize, Serialize};
+use tokio::{sync::Mutex, time::Instant};
+use trias_chain::{ChainError, Change, Contracts, Cursor, Deployment, Event, Follower, Update};
+use trias_protocol::MissionId;
+use trias_store::{Kind, Store};
+
+use crate::{FabricError, Result, Settings, bells::Bells, error::to_json, freeze::Mirror};
+
+const PLACE_KEY: &str = "follower";
+/// Blocks without events are cheap to read again, so passing them is seldom worth a write.
+const SAVE_EVERY: Duration = Duration::from_mins(5);
+
+/// The chain as of one block, all of whose events have been taken in.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct View {
+    pub(crate) block: u64,
+    pub(crate) hash: B256,
+    /// When that block was known to be the newest.
+    pub(crate) seen: Instant,
+    pub(crate) institution: Option<B256>,
+    /// Grows with each reorg.
+    pub(crate) reorgs: u64,
+    /// Grows whenever the registries or the institution may have changed.
+    pub(crate) registry: u64,
+}
+
+#[derive(Debug)]
+pub(crate) struct Watch {
+    contracts: Contracts,
+    store: Store,
+    mirror: Mirror,
+    bells: Bells,
+    settings: Settings,
+    reader: Mutex<Reader>,
+    view: RwLock<Option<View>>,
+}
+
+/// Where the store's copy of the chain's events ends.
+#[derive(Debug, Serialize, Deserialize)]
+struct Place {
+    deployment: Deployment,
+    cursor: Cursor,
+}
+
+/// Every field stays valid if a catch-up is dropped at any await.
+#[derive(Debug)]
+struct Reader {
+    follower: Follower,
+    /// The follower's cursor after the last update that was wholly applied.
+    applied: Cursor,
+    saved: Instant,
+    reorgs: u64,
+    registry: u64,
+    touched: HashSet<MissionId>,
+}
+
+impl Watch {
+    pub(crate) async fn load(
+        contracts: Contracts,
+        store: Store,
+        mirror: Mirror,
+        bells: Bells,
+        settings: Settings,
+    ) -> Result<Self> {
+        let deployment = contracts.deployment();
+        let applied = match store.get(Kind::Node, PLACE_KEY).await? {
+            None => Cursor::starting_at(deployment.first_block),
+            Some(body) => {
+                let place: Place = serde_json::from_str(&body).map_err(FabricError::damaged("cursor"))?;
+                if place.deployment.domain() != deployment.domain() {
+                    return Err(FabricError::Invalid(format!(
+                        "the database belongs to the contracts at {} on chain {}; use those, or a new database",
+                        place.deployment.collaboration, place.deployment.chain_id
+                    )));
+                }
+                place.cursor
+            }
+        };
+        // The mirror is saved first, so a crash can leave it ahead, where no reorg would be noticed.
+        mirror.rewind(applied.next_block());
+        let follower = follower(&contracts, &applied, &settings);
+        let reader = Reader {
+            follower,
+            applied,
+            saved: Instant::now(),
+            reorgs: 0,
+            registry: 0,
+            touched: HashSet::new(),
+        };
+        Ok(Self { contracts, store, mirror, bells, settings, reader: reader.into(), view: RwLock::default() })
+    }
+
+    /// `None` until the first catch-up.
+    pub(crate) fn view(&self) -> Option<View> {
+        *self.view.read()
+    }
+
+    /// Reads up to a block that was the newest at some time after this call.
+    pub(crate) async fn catch_up(&self) -> Result<View> {
+        let asked = Instant::now();
+        let reader = &mut *self.reader.lock().await;
+        if let Some(view) = self.view().filter(|view| view.seen > asked) {
+            return Ok(view);
+        }
+        loop {
+            if *reader.follower.cursor() != reader.applied {
+                reader.follower = follower(&self.contracts, &reader.applied, &self.settings);
+            }
+            let seen = Instant::now();
+            let update = reader.follower.poll().await?;
+            self.apply(reader, &update).await?;
+            if update.caught_up {
+                return self.publish(reader, &update, seen).await;
+            }
+            if !update.progressed {
+                return Err(ChainError::Unavailable("the RPC is behind what was already read".into()).into());
+            }
+        }
+    }
+
+    /// Notes that `view` shows all of a mission, unless there has been a reorg since. A later reorg opens
+    /// the mission again, also after a restart.
+    pub(crate) async fn close_mission(&self, number: u64, view: &View) -> Result<bool> {
+        let reader = self.reader.lock().await;
+        if reader.reorgs != view.reorgs {
+            return Ok(false);
+        }
+        self.store_cursor(&reader.applied).await?;
+        self.store.close_mission(number, view.block).await?;
+        Ok(true)
+    }
+
+    async fn store_cursor(&self, cursor: &Cursor) -> Result<()> {
+        let place = Place { deployment: *self.contracts.deployment(), cursor: cursor.clone() };
+        Ok(self.store.put(Kind::Node, PLACE_KEY, &to_json(&place)).await?)
+    }
+
+    async fn apply(&self, reader: &mut Reader, update: &Update) -> Result<()> {
+        let mut must_save = reader.saved.elapsed() > SAVE_EVERY;
+        let logs = match &update.change {
+            Change::Extend(logs) => logs,
+            Change::Rewind { from_block, logs } => {
+                tracing::warn!(from_block, "the chain was reorganized");
+                self.mirror.rewind(*from_block);
+                self.store.reopen_after(from_block.saturating_sub(1)).await?;
+                reader.reorgs += 1;
+                reader.registry += 1;
+                must_save = true;
+                logs
+            }
+        };
+        for (event, block) in logs.iter().filter_map(|log| Some((Event::decode(log)?, log.block_number))) {
+            self.mirror.observe(&event, block);
+            must_save |= matches!(event, Event::Frozen { .. } | Event::Ruled { .. });
+            reader.touched.extend(event.mission());
+            reader.registry += u64::from(changes_registry(&event));
+        }
+        if let Some(confirmed) = update.confirmed(self.settings.finality) {
+            self.mirror.confirm(confirmed);
+        }
+        self.mirror.save().await?;
+        if must_save {
+            self.store_cursor(&update.cursor).await?;
+            reader.saved = Instant::now();
+        }
+        reader.applied = update.cursor.clone();
+        Ok(())
+    }
+
+    async fn publish(&self, reader: &mut Reader, update: &Update, seen: Instant) -> Result<View> {
+        let head = &update.heads.latest;
+        let unchanged = self.view().filter(|last| last.registry == reader.registry);
+        let institution = match unchanged {
+            Some(last) => last.institution,
+            None => self.contracts.at(head.hash).institution().await?.map(|known| known.digest),
+        };
+        let Reader { reorgs, registry, .. } = *reader;
+        let view = View { block: head.number, hash: head.hash, seen, institution, reorgs, registry };
+        *self.view.write() = Some(view);
+
+        if unchanged.is_none_or(|last| last.seen.elapsed() > self.settings.stale_after) {
+            self.bells.ring_all();
+        }
+        reader.touched.drain().for_each(|mission| self.bells.ring(mission));
+        Ok(view)
+    }
+}
+
+fn follower(contracts: &Contracts, cursor: &Cursor, settings: &Settings) -> Follower {
+    let addresses = contracts.deployment().addresses();
+    Follower::new(contracts.rpc().clone(), addresses, cursor.clone(), settings.follower.clone())
+}
+
+fn changes_registry(event: &Event) -> bool {
+    matches!(
+        event,
+        Event::KeyChanged { .. }
+            | Event::SuspensionChanged { .. }
+            | Event::Published { .. }
+            | Event::EndpointChanged { .. }
+            | Event::InstitutionChanged { .. }
+    )
+}

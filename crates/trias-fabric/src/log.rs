@@ -1,0 +1,183 @@
+//! A mission's audit log, held open: its durable entries, their Merkle tree, and their fold.
+
+use std::{
+    collections::{BTreeSet, VecDeque},
+    sync::Arc,
+};
+
+use alloy_primitives::B256;
+use parking_lot::Mutex;
+use trias_protocol::{
+    Anchor, Approval, Delivered, Domain, Entry, Event, Json, LOG_VERSION, LogTree, Mission, MissionId,
+    Progress,
+};
+use trias_store::{Appended, EntryRow, MissionRow, Store};
+
+use crate::{Divergence, FabricError, Notice, Result, clock, error::to_json, notice::Notices};
+
+const PAGE: u32 = 1024;
+
+#[derive(Debug)]
+pub(crate) struct Log {
+    pub(crate) number: u64,
+    pub(crate) mission: Arc<Mission>,
+    pub(crate) approval: Approval,
+    pub(crate) by_contract: bool,
+    store: Store,
+    notices: Notices,
+    state: Mutex<State>,
+    /// Entries that have their place and are not yet known to be durable.
+    unannounced: Mutex<VecDeque<Arc<Entry>>>,
+}
+
+/// All that a log says, including entries on their way to the store.
+#[derive(Debug)]
+pub(crate) struct State {
+    pub(crate) progress: Progress,
+    pub(crate) tree: LogTree,
+    /// The tasks that are verified and wait for a checkpoint.
+    pub(crate) pending: BTreeSet<u32>,
+}
+
+/// Entries that are in the fold. They are durable once this, or any later append, has been awaited.
+#[derive(Debug)]
+pub(crate) struct Written<'a> {
+    log: &'a Log,
+    size: u64,
+    appended: Result<Appended>,
+}
+
+impl Written<'_> {
+    /// After a failure the fold is ahead of the store, and the log must be loaded again.
+    pub(crate) async fn durable(self) -> Result<()> {
+        self.appended?.durable().await?;
+        let mut unannounced = self.log.unannounced.lock();
+        while let Some(entry) = unannounced.pop_front_if(|entry| entry.seq < self.size) {
+            self.log.notices.send(Notice::Entry { mission: self.log.mission.clone(), entry });
+        }
+        Ok(())
+    }
+}
+
+impl State {
+    pub(crate) fn new(mission: &Mission) -> Self {
+        Self { progress: Progress::new(mission), tree: LogTree::default(), pending: BTreeSet::new() }
+    }
+
+    /// Makes `event` the next entry.
+    pub(crate) fn extend(&mut self, mission: MissionId, event: Event) -> Result<(Entry, EntryRow)> {
+        let entry = Entry { seq: self.tree.size(), at_ms: clock::now_ms(), event };
+        let body = to_json(&entry);
+        let hash = Entry::hash(self.tree.last().unwrap_or(mission.0), &body);
+        self.take_in(&entry, hash).map_err(FabricError::Invalid)?;
+        let row = EntryRow { seq: entry.seq, hash: hash.to_string(), body };
+        Ok((entry, row))
+    }
+
+    fn take_in(&mut self, entry: &Entry, hash: B256) -> std::result::Result<(), String> {
+        self.progress.apply(entry).map_err(|error| error.to_string())?;
+        self.tree.push(hash);
+        let touched = match &entry.event {
+            Event::Verified { task, .. } | Event::Stopped { task, .. } => std::slice::from_ref(task),
+            Event::Settled { tasks, .. } | Event::Unsettled { tasks } => tasks,
+            _ => &[],
+        };
+        for &index in touched {
+            if self.progress.task(index).is_some_and(|task| task.is_open() && task.verified.is_some()) {
+                self.pending.insert(index);
+            } else {
+                self.pending.remove(&index);
+            }
+        }
+        Ok(())
+    }
+}
+
+impl Log {
+    /// Reads a log back and checks each entry's hash. An edited log is a [`Divergence`].
+    pub(crate) async fn load(
+        store: Store,
+        notices: Notices,
+        domain: Domain,
+        row: &MissionRow,
+    ) -> Result<Self> {
+        let id: MissionId = row.id.parse().map_err(|_| FabricError::Damaged("mission has no id".into()))?;
+        let broken = |seq, found: String| FabricError::from(Divergence::of_entry(id, seq, found));
+        let first = store.entries(row.number, 0, 1).await?.pop();
+        let (entry, hash) = decode(first.as_ref(), 0, id.0).map_err(|found| broken(0, found))?;
+        let Event::Admitted { version, plan, approval, by_contract, .. } = entry.event else {
+            return Err(broken(0, "it does not admit a plan".into()));
+        };
+        if version != LOG_VERSION {
+            return Err(FabricError::Damaged(format!("log has format {version}, not {LOG_VERSION}")));
+        }
+        let mission = Mission::new(*plan, domain).map_err(|error| broken(0, error.to_string()))?;
+        if mission.id() != id {
+            return Err(broken(0, format!("its plan is that of mission {}", mission.id())));
+        }
+
+        let mut state = State::new(&mission);
+        state.tree.push(hash);
+        while state.tree.size() < row.entries {
+            let mut page = store.entries(row.number, state.tree.size(), PAGE).await?.into_iter();
+            for seq in (state.tree.size()..row.entries).take(PAGE as usize) {
+                decode(page.next().as_ref(), seq, state.tree.last().unwrap_or(id.0))
+                    .and_then(|(entry, hash)| state.take_in(&entry, hash))
+                    .map_err(|found| broken(seq, found))?;
+            }
+        }
+        let (mission, state, unannounced) = (Arc::new(mission), Mutex::new(state), Mutex::default());
+        Ok(Self { number: row.number, mission, approval, by_contract, store, notices, state, unannounced })
+    }
+
+    pub(crate) fn read<T>(&self, read: impl FnOnce(&State) -> T) -> T {
+        read(&self.state.lock())
+    }
+
+    pub(crate) fn append(&self, events: impl IntoIterator<Item = Event>) -> Written<'_> {
+        let mut state = self.state.lock();
+        let expected = state.tree.size();
+        let rows = events.into_iter().map(|event| {
+            let (entry, row) = state.extend(self.mission.id(), event)?;
+            self.unannounced.lock().push_back(Arc::new(entry));
+            Ok(row)
+        });
+        let rows: Result<Vec<_>> = rows.collect();
+        // Queued under the lock, so that the store sees appends in the order of the log.
+        let appended = rows.map(|rows| self.store.append(self.number, expected, rows));
+        Written { log: self, size: state.tree.size(), appended }
+    }
+
+    /// The root of the log so far, once all of that is durable. The chain must never get ahead of the disk.
+    pub(crate) async fn anchor(&self) -> Result<Anchor> {
+        let anchor = self.read(|state| state.tree.anchor());
+        self.append([]).durable().await?;
+        Ok(anchor)
+    }
+
+    /// The output of a durable delivery.
+    pub(crate) async fn output(&self, delivered: &Delivered) -> Result<Json> {
+        let row = self.store.entries(self.number, delivered.seq, 1).await?.pop();
+        match row.and_then(|row| serde_json::from_str::<Entry>(&row.body).ok()).map(|entry| entry.event) {
+            Some(Event::Delivered { output, .. }) if output.hash() == delivered.output => Ok(output),
+            _ => {
+                let found = "it no longer holds the output that was delivered".into();
+                Err(Divergence::of_entry(self.mission.id(), delivered.seq, found).into())
+            }
+        }
+    }
+}
+
+fn decode(row: Option<&EntryRow>, seq: u64, previous: B256) -> std::result::Result<(Entry, B256), String> {
+    let row = row.filter(|row| row.seq == seq).ok_or("it is missing")?;
+    let hash = Entry::hash(previous, &row.body);
+    if row.hash.parse() != Ok(hash) {
+        return Err(format!("its text has the hash {hash}, and it was written as {}", row.hash));
+    }
+    let entry: Entry =
+        serde_json::from_str(&row.body).map_err(|error| format!("it is unreadable: {error}"))?;
+    if entry.seq != seq {
+        return Err(format!("it says that it is entry {}", entry.seq));
+    }
+    Ok((entry, hash))
+}
