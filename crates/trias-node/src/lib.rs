@@ -1,1 +1,42 @@
 //! A Trias project and the node that runs it.
+//!
+//! Each layer adds one thing to the one before, so that a command opens no more than it needs:
+//!
+//! | | Is |
+//! |---|---|
+//! | [`Project`] | a directory with a checked `trias.toml` |
+//! | [`Site`] | a project on its chain, with the keys at hand and the institution |
+//! | [`Node`] | a site with its store and a running fabric |
+//! | [`Local`] | a node that also plays every other party, on a local chain |
+//!
+//! A mission file is read into a [`Draft`], which a site turns into a plan.
+
+mod error;
+pub mod example;
+mod files;
+mod keyring;
+mod local;
+mod mission;
+mod node;
+mod project;
+mod site;
+mod units;
+
+pub use error::NodeError;
+pub use keyring::Keyring;
+pub use local::{Activity, Balance, Local, Observer, Outcome};
+pub use mission::{Draft, SignedPlan};
+pub use node::Node;
+pub use project::Project;
+pub use site::{Site, Step};
+
+use std::time::{SystemTime, UNIX_EPOCH};
+
+use trias_input::Timestamp;
+
+type Result<T, E = NodeError> = std::result::Result<T, E>;
+
+fn now() -> Timestamp {
+    let seconds = SystemTime::now().duration_since(UNIX_EPOCH).map_or(0, |elapsed| elapsed.as_secs());
+    Timestamp::from_unix(seconds.try_into().unwrap_or(i64::MAX))
+}

@@ -1,0 +1,63 @@
+//! Files that Trias writes for itself, and the version that every format carries.
+
+use std::{
+    fs::{self, DirBuilder, File},
+    io::Write,
+    os::unix::fs::DirBuilderExt,
+    path::Path,
+};
+
+use serde::{Deserialize, Serialize, de::DeserializeOwned};
+use tempfile::NamedTempFile;
+use trias_input::{Diagnostic, Source};
+
+use crate::{NodeError, Result};
+
+/// Reads a format whose newest version is `newest`. A later one is refused for its version, and not for
+/// whichever of its keys is new.
+pub(crate) fn parse_versioned<T: DeserializeOwned>(source: &Source, newest: u32) -> Result<T, Diagnostic> {
+    #[derive(Deserialize)]
+    struct Versioned {
+        version: Option<u32>,
+    }
+    match source.parse::<Versioned>()?.version {
+        Some(found) if !(1..=newest).contains(&found) => Err(source
+            .error_at(
+                "version",
+                format!("this file has format version {found}, and this Trias reads {newest}"),
+            )
+            .with_help(if found == 0 { "versions start at 1" } else { "upgrade Trias" })),
+        _ => source.parse(),
+    }
+}
+
+/// Makes a directory that only its owner can enter and that git leaves out.
+pub(crate) fn private_dir(dir: &Path) -> Result<()> {
+    DirBuilder::new().recursive(true).mode(0o700).create(dir).map_err(NodeError::file(dir))?;
+    let ignore = dir.join(".gitignore");
+    if ignore.exists() { Ok(()) } else { write(&ignore, b"*\n") }
+}
+
+pub(crate) fn write_json(path: &Path, value: &impl Serialize) -> Result<()> {
+    let mut text = serde_json::to_vec_pretty(value).map_err(|error| NodeError::file(path)(error.into()))?;
+    text.push(b'\n');
+    write(path, &text)
+}
+
+/// Writes a file with mode 0600, whole or not at all.
+pub(crate) fn write(path: &Path, bytes: &[u8]) -> Result<()> {
+    let dir = or_here(path.parent().unwrap_or(path));
+    let attempt = || {
+        fs::create_dir_all(dir)?;
+        let mut file = NamedTempFile::new_in(dir)?;
+        file.write_all(bytes)?;
+        file.persist(path)?.sync_all()?;
+        File::open(dir)?.sync_all()
+    };
+    attempt().map_err(NodeError::file(path))
+}
+
+/// The empty path keeps `./` out of messages, but the system does not take it.
+pub(crate) fn or_here(dir: &Path) -> &Path {
+    if dir.as_os_str().is_empty() { Path::new(".") } else { dir }
+}

@@ -1,0 +1,86 @@
+//! What came of a run: the fabric's report, the results, and the balances that the chain shows.
+
+use std::collections::{BTreeMap, HashSet};
+
+use alloy_primitives::Address;
+use serde::Serialize;
+use trias_fabric::Report;
+use trias_input::Decimal;
+use trias_protocol::{Json, Mission, Party, TaskState};
+
+use crate::{Node, Result, Site};
+
+/// A mission's report, with what only local play can add.
+#[derive(Debug, Serialize)]
+#[non_exhaustive]
+pub struct Outcome {
+    /// The fabric's report.
+    #[serde(flatten)]
+    pub report: Report,
+    /// Whether it had ended before this run, which then only reported it.
+    pub ended_earlier: bool,
+    /// Whether its budget ever went into escrow.
+    pub was_funded: bool,
+    /// The output of each paid task that no other task waits for, by the task's id.
+    pub outputs: BTreeMap<String, Json>,
+    /// The sponsor's tokens, and then each principal's.
+    pub balances: Vec<Balance>,
+}
+
+/// A party's tokens before and after a run.
+#[derive(Debug, Serialize)]
+#[non_exhaustive]
+pub struct Balance {
+    /// Its id in the institution.
+    pub party: String,
+    /// Its account.
+    pub address: Address,
+    /// When this process took the mission up.
+    pub before: Decimal,
+    /// Now.
+    pub after: Decimal,
+}
+
+impl Outcome {
+    pub(super) async fn gather(
+        node: &Node,
+        mission: &Mission,
+        report: Report,
+        opening: Vec<Decimal>,
+        ended_earlier: bool,
+    ) -> Result<Self> {
+        let awaited: HashSet<u32> = mission.plan().tasks.iter().flat_map(|task| task.after.clone()).collect();
+        let mut outputs = BTreeMap::new();
+        for (index, task) in (0..).zip(&report.tasks) {
+            if task.state == TaskState::Completed && !awaited.contains(&index) {
+                let output = node.fabric().output(mission.id(), index).await?;
+                outputs.extend(output.map(|output| (task.id.clone(), output)));
+            }
+        }
+        let amounts = opening.into_iter().zip(balances(node.site(), mission).await?);
+        let balances = parties(mission).zip(amounts).map(|(party, (before, after))| Balance {
+            party: party.id.clone(),
+            address: party.address,
+            before,
+            after,
+        });
+        let was_funded = node.site().contracts().mission(mission.id()).await?.is_some();
+        Ok(Self { report, ended_earlier, was_funded, outputs, balances: balances.collect() })
+    }
+}
+
+/// Those whose money a mission can move, each once.
+pub(super) fn parties(mission: &Mission) -> impl Iterator<Item = &Party> {
+    let (header, mut seen) = (mission.header(), HashSet::new());
+    let principals = header.providers.iter().map(|provider| &provider.principal);
+    std::iter::once(&header.sponsor).chain(principals).filter(move |party| seen.insert(party.address))
+}
+
+/// The balance of each of [`parties`].
+pub(super) async fn balances(site: &Site, mission: &Mission) -> Result<Vec<Decimal>> {
+    let mut balances = Vec::new();
+    for party in parties(mission) {
+        balances.push(site.tokens(site.contracts().balance(party.address).await?));
+    }
+    Ok(balances)
+}

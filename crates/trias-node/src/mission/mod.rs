@@ -1,0 +1,95 @@
+//! From a mission file to a signed plan.
+
+mod file;
+mod input;
+mod order;
+mod plan;
+mod signed;
+mod tasks;
+
+use std::path::Path;
+
+use alloy_primitives::keccak256;
+use serde_json::Value;
+use trias_input::{Decimal, Diagnostic, Source};
+use trias_protocol::{Task, Tier};
+
+pub use self::signed::SignedPlan;
+use self::{file::MissionFile, tasks::DraftTask};
+use crate::{Project, files, project::Documents};
+
+const MAX_NAME_BYTES: usize = 128;
+
+/// A mission file that is sound in itself, with its input files read and its tasks in order.
+///
+/// [`Self::plan`] resolves its names against the institution and the chain.
+#[derive(Debug)]
+pub struct Draft {
+    source: Source,
+    file: MissionFile,
+    tasks: Vec<DraftTask>,
+    fingerprint: String,
+}
+
+impl Draft {
+    /// Reads the mission file at `path`, which may use the files in and below its own directory.
+    pub fn read(path: &Path, project: &Project) -> Result<Self, Diagnostic> {
+        let source = Source::read(path)?;
+        let file: MissionFile = files::parse_versioned(&source, file::VERSION)?;
+        if !(1..=MAX_NAME_BYTES).contains(&file.name.trim().len()) {
+            return Err(source
+                .error_at("name", format!("a mission's name has 1 to {MAX_NAME_BYTES} bytes"))
+                .with_help("rename it"));
+        }
+        let mut documents = Documents::new(path.parent().unwrap_or(path), project.dir());
+        let tasks = tasks::read(&file, &source, project, &mut documents)?;
+        // Of what was written and not of our types, so that a later release gives the same.
+        let content = serde_json_canonicalizer::to_vec(&(source.parse::<Value>()?, documents.hashes()))
+            .map_err(|error| Diagnostic::new(error.to_string()).in_file(source.name()))?;
+        let draft = Self { source, file, tasks, fingerprint: keccak256(content).to_string() };
+        draft.check_budget()?;
+        Ok(draft)
+    }
+
+    /// The JSON Schema of a mission file.
+    pub fn json_schema() -> Value {
+        schemars::schema_for!(MissionFile).to_value()
+    }
+
+    /// The name that it is resumed and reported by.
+    pub fn name(&self) -> &str {
+        self.file.name.trim()
+    }
+
+    /// The hash of its values and input files. Comments and layout do not change it.
+    pub fn fingerprint(&self) -> &str {
+        &self.fingerprint
+    }
+
+    pub(crate) fn source(&self) -> &Source {
+        &self.source
+    }
+
+    fn check_budget(&self) -> Result<(), Diagnostic> {
+        let Some(budget) = &self.file.budget else { return Ok(()) };
+        let cost =
+            self.tasks.iter().try_fold(Decimal::default(), |sum, draft| sum.checked_add(&cost(&draft.task)?));
+        match cost {
+            Some(cost) if cost > *budget => Err(self
+                .source
+                .error_at("budget", format!("the budget of {budget} is too small: the tasks can cost {cost}"))
+                .with_help(format!("raise it to {cost}, or lower a price"))),
+            // No token holds a sum that overflows, and `plan` says so.
+            _ => Ok(()),
+        }
+    }
+}
+
+/// The most that a task can cost: all of a panel are paid, but only one of a service and its fallbacks.
+fn cost(task: &Task) -> Option<Decimal> {
+    let mut prices = task.candidates.iter().map(|candidate| &candidate.price);
+    match task.tier {
+        Tier::Consensus { .. } => prices.try_fold(Decimal::default(), |sum, price| sum.checked_add(price)),
+        Tier::Attested | Tier::Reviewed { .. } => Some(prices.max().cloned().unwrap_or_default()),
+    }
+}

@@ -1,0 +1,87 @@
+//! The `[node]` table.
+
+use std::num::{NonZeroU32, NonZeroUsize};
+
+use schemars::JsonSchema;
+use serde::Deserialize;
+use trias_chain::Finality;
+use trias_fabric::Settings;
+use trias_input::{Decimal, Diagnostic, Source};
+use trias_protocol::MAX_BATCH;
+
+use crate::units::Period;
+
+/// What is absent keeps its default, which depends on whether the chain is local.
+#[derive(Debug, Default, Deserialize, JsonSchema)]
+#[serde(default, deny_unknown_fields)]
+pub(super) struct NodeTable {
+    /// How many calls one service gets at a time.
+    calls_per_service: Option<NonZeroUsize>,
+    /// The most results in one checkpoint.
+    batch: Option<NonZeroUsize>,
+    /// How long a verified result waits for a fuller batch.
+    checkpoint_every: Option<Period>,
+    /// How often the chain is read.
+    poll_every: Option<Period>,
+    /// How often open missions are compared with the chain.
+    reconcile_every: Option<Period>,
+    /// When the node's view of the chain counts as stale.
+    stale_after: Option<Period>,
+    /// How long work goes on while the chain is out of reach.
+    max_outage: Option<Period>,
+    /// How much work, in tokens, may be done while the chain is out of reach.
+    max_unanchored: Option<Decimal>,
+    /// How sure a block must be to lift a freeze: `included`, `safe` or `finalized`.
+    #[schemars(with = "Option<String>")]
+    finality: Option<Finality>,
+    /// After how many failures in a row the Guardian freezes a service.
+    max_failures: Option<NonZeroU32>,
+    /// The ceiling on the fee for one unit of gas.
+    max_fee_gwei: Option<Decimal>,
+    /// Networks, addresses and host names that the node may call although they are not public.
+    egress: Vec<String>,
+}
+
+impl NodeTable {
+    pub(super) fn over(&self, mut settings: Settings, source: &Source) -> Result<Settings, Diagnostic> {
+        let fault = |key: &str, cause: &str| source.error_at(&format!("node.{key}"), cause);
+        for (key, given, setting) in [
+            ("checkpoint_every", self.checkpoint_every, &mut settings.checkpoint_every),
+            ("poll_every", self.poll_every, &mut settings.poll_every),
+            ("reconcile_every", self.reconcile_every, &mut settings.reconcile_every),
+            ("stale_after", self.stale_after, &mut settings.stale_after),
+            ("max_outage", self.max_outage, &mut settings.max_outage),
+        ] {
+            let Some(given) = given else { continue };
+            if !(1..=30 * 86_400_000).contains(&given.millis()) {
+                return Err(fault(key, "this is out of range").with_help("give \"1ms\" to \"30d\""));
+            }
+            *setting = given.0;
+        }
+        settings.calls_per_service =
+            self.calls_per_service.map_or(settings.calls_per_service, NonZeroUsize::get);
+        if settings.calls_per_service > 4096 {
+            return Err(fault("calls_per_service", "this is out of range").with_help("give 1 to 4096"));
+        }
+        settings.batch = self.batch.map_or(settings.batch, NonZeroUsize::get);
+        if settings.batch > MAX_BATCH {
+            return Err(fault("batch", "this is out of range").with_help(format!("give 1 to {MAX_BATCH}")));
+        }
+        settings.max_failures = self.max_failures.map_or(settings.max_failures, NonZeroU32::get);
+        settings.finality = self.finality.unwrap_or(settings.finality);
+        if let Some(tokens) = &self.max_unanchored {
+            settings.max_unanchored = tokens.clone();
+        }
+        if let Some(gwei) = &self.max_fee_gwei {
+            settings.sender.max_fee_per_gas = gwei.to_units(9).ok_or_else(|| {
+                fault("max_fee_gwei", "this is not a whole number of wei")
+                    .with_help("give at most 9 decimals")
+            })?;
+        }
+        for (index, rule) in self.egress.iter().enumerate() {
+            settings.egress = (settings.egress.allow(rule))
+                .map_err(|error| fault(&format!("egress[{index}]"), &error.to_string()))?;
+        }
+        Ok(settings)
+    }
+}

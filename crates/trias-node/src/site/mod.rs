@@ -1,0 +1,186 @@
+//! A project on its chain: what can be read there, and what its keys can send.
+
+mod align;
+pub(crate) mod deployment;
+mod escrow;
+mod names;
+mod registry;
+mod wallet;
+
+use std::{fmt, sync::Arc};
+
+use trias_authority::Institution;
+use trias_chain::{ChainError, Contracts, Deployment, EmbeddedChain, Network, Receipt, Rpc, Tx};
+use trias_fabric::InstitutionFile;
+use trias_input::{Decimal, Diagnostic};
+use trias_protocol::Party;
+
+pub(crate) use self::names::{Names, Owner};
+use self::wallet::Wallet;
+use crate::{Keyring, NodeError, Project, Result, now};
+
+/// Those of the token that a local deployment brings along.
+pub(crate) const DEV_TOKEN_DECIMALS: u8 = 6;
+
+/// A project, its deployed contracts, its institution and the keys at hand. Clones share it.
+///
+/// Its `…_steps` methods compare the chain with what should be, and send nothing. Once their steps are
+/// taken they give none, so whatever was interrupted is finished by asking again.
+#[derive(Clone, Debug)]
+pub struct Site(Arc<Inner>);
+
+#[derive(Debug)]
+struct Inner {
+    project: Project,
+    keyring: Keyring,
+    contracts: Contracts,
+    embedded: Option<EmbeddedChain>,
+    institution: InstitutionFile,
+    wallet: Wallet,
+    symbol: String,
+    decimals: u8,
+}
+
+/// A transaction that one party must send.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Step {
+    /// Who must send it.
+    pub signer: Party,
+    /// What it does, in words that follow "must", such as `register the agent ledger_agent`.
+    pub action: String,
+    /// The transaction.
+    pub tx: Tx,
+    /// The tokens that it takes from the signer, in their smallest unit.
+    pub spends: u128,
+}
+
+impl Step {
+    /// A step that takes no tokens.
+    pub fn new(signer: &Party, action: impl Into<String>, tx: Tx) -> Self {
+        Self { signer: signer.clone(), action: action.into(), tx, spends: 0 }
+    }
+
+    fn spending(self, spends: u128) -> Self {
+        Self { spends, ..self }
+    }
+}
+
+impl fmt::Display for Step {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{} ({}) must {}", self.signer.id, self.signer.address, self.action)
+    }
+}
+
+impl Site {
+    /// Connects to a project whose contracts are deployed.
+    pub async fn open(project: Project) -> Result<Self> {
+        let (rpc, embedded) = project.connect()?;
+        let deployment = deployment::load(&project, &rpc).await?.ok_or_else(|| {
+            Diagnostic::new("the project's contracts are not deployed yet")
+                .with_help("on a local chain, `trias run` deploys them")
+        })?;
+        Self::new(project, rpc, embedded, deployment).await
+    }
+
+    pub(crate) async fn new(
+        project: Project,
+        rpc: Rpc,
+        embedded: Option<EmbeddedChain>,
+        deployment: Deployment,
+    ) -> Result<Self> {
+        let keyring = Keyring::open(&project, deployment.chain_id)?;
+        let institution = InstitutionFile::new(project.institution_path(), keyring.dev_seed());
+        let sending = project.settings(deployment.chain_id == Network::LOCAL.chain_id)?.sender;
+        let wallet = Wallet::new(rpc.clone(), project.data_dir().join("transactions"), sending);
+        let contracts = Contracts::new(rpc, deployment);
+        let (symbol, decimals) = futures::try_join!(contracts.symbol(), contracts.decimals())?;
+        Ok(Self(Arc::new(Inner {
+            project,
+            keyring,
+            contracts,
+            embedded,
+            institution,
+            wallet,
+            symbol,
+            decimals,
+        })))
+    }
+
+    /// The project.
+    pub fn project(&self) -> &Project {
+        &self.0.project
+    }
+
+    /// The keys at hand.
+    pub fn keyring(&self) -> &Keyring {
+        &self.0.keyring
+    }
+
+    /// The contracts.
+    pub fn contracts(&self) -> &Contracts {
+        &self.0.contracts
+    }
+
+    /// The chain, if it runs in this process.
+    pub fn embedded(&self) -> Option<&EmbeddedChain> {
+        self.0.embedded.as_ref()
+    }
+
+    /// The institution's file.
+    pub fn institution(&self) -> &InstitutionFile {
+        &self.0.institution
+    }
+
+    /// Whether the chain is one for development.
+    pub fn is_local(&self) -> bool {
+        self.contracts().deployment().chain_id == Network::LOCAL.chain_id
+    }
+
+    /// The token's symbol, which is the token's own text.
+    pub fn symbol(&self) -> &str {
+        &self.0.symbol
+    }
+
+    /// The token's decimal places.
+    pub fn decimals(&self) -> u8 {
+        self.0.decimals
+    }
+
+    /// An amount in the token's smallest unit, as people write it.
+    pub fn tokens(&self, units: u128) -> Decimal {
+        Decimal::from_units(units, self.decimals())
+    }
+
+    /// Takes a step, or fails with [`NodeError::Unsigned`] if its signer's key is not at hand.
+    pub async fn send(&self, step: &Step) -> Result<Receipt> {
+        let key =
+            self.keyring().key(&step.signer).ok_or_else(|| NodeError::Unsigned(vec![step.to_string()]))?;
+        self.0.wallet.sender(key).await?.send(step.tx.clone()).await.map_err(|error| NodeError::Step {
+            signer: step.signer.id.clone(),
+            action: step.action.clone(),
+            cause: explain(&error),
+        })
+    }
+
+    /// Waits for what an earlier process signed for a party, so that steps are planned on all of it.
+    pub async fn flush(&self, party: &Party) -> Result<()> {
+        if let Some(key) = self.keyring().key(party) {
+            self.0.wallet.sender(key).await?;
+        }
+        Ok(())
+    }
+
+    /// Resolves the names in `trias.toml`.
+    pub(crate) fn names<'a>(&'a self, institution: &'a Institution) -> Names<'a> {
+        Names { institution, keyring: self.keyring(), source: self.project().source(), at: now() }
+    }
+
+    fn amount(&self, units: u128) -> String {
+        format!("{} {}", self.tokens(units), self.symbol())
+    }
+}
+
+fn explain(error: &ChainError) -> String {
+    error.refusal().map_or_else(|| error.to_string(), |refusal| refusal.to_string())
+}

@@ -1,0 +1,135 @@
+//! The principals' steps, which bring the registries of agents and services in line with the project.
+
+use std::collections::{BTreeMap, HashMap};
+
+use alloy_primitives::{Address, B256};
+use futures::future::BoxFuture;
+use trias_agent::{Registry, RegistryError};
+use trias_chain::{KeyConsent, MissionStatus, Role};
+use trias_protocol::{AgentId, MissionId};
+
+use super::{Owner, Site, Step};
+use crate::{
+    NodeError, Result,
+    project::{Runs, Service},
+};
+
+impl Site {
+    /// The project's agents, each with its services.
+    pub(crate) fn agents(&self) -> Result<Vec<(Owner, Vec<&Service>)>> {
+        let edition = self.institution().current()?;
+        let mut agents = BTreeMap::new();
+        for service in self.project().services() {
+            let owner = self.names(edition.institution()).owner(service)?;
+            agents.entry(owner.agent.id.clone()).or_insert((owner, Vec::new())).1.push(service);
+        }
+        Ok(agents.into_values().collect())
+    }
+
+    /// What registers, stakes and updates the project's agents and services. `sidecars` has the endpoints
+    /// of the agents that are served from here; the others keep theirs, unless `trias.toml` gives one.
+    pub async fn registry_steps(&self, sidecars: &HashMap<AgentId, String>) -> Result<Vec<Step>> {
+        let min_stake = self.contracts().constitution().await?.min_stake;
+        let mut steps = Vec::new();
+        for (owner, services) in self.agents()? {
+            let stakes = services.iter().map(|service| self.stake_of(service)).collect::<Result<Vec<_>>>()?;
+            steps.extend(self.agent_steps(&owner, stakes.into_iter().fold(min_stake, u128::max)).await?);
+            for service in services {
+                let endpoint = match &service.runs {
+                    Runs::Remote(url) => Some(url.as_str()),
+                    _ => sidecars.get(&owner.agent_id()).map(String::as_str),
+                };
+                steps.extend(self.service_steps(&owner, service, endpoint).await?);
+            }
+        }
+        Ok(steps)
+    }
+
+    fn stake_of(&self, service: &Service) -> Result<u128> {
+        let units = service.stake.as_ref().map_or(Some(0), |stake| stake.to_units(self.decimals()));
+        units.filter(|units| *units < 1 << 96).ok_or_else(|| {
+            let fault =
+                self.project().source().error_at(&format!("{}.stake", service.at), "this cannot be staked");
+            fault
+                .with_help(format!("give a smaller amount, with at most {} decimals", self.decimals()))
+                .into()
+        })
+    }
+
+    async fn agent_steps(&self, owner: &Owner, stake: u128) -> Result<Vec<Step>> {
+        let (contracts, id, Owner { agent, principal }) = (self.contracts(), owner.agent_id(), owner);
+        let record = contracts.agent(id).await?;
+        let consent = |nonce| {
+            let key = self.keyring().key(agent).ok_or_else(|| {
+                let Owner { agent, principal } = owner;
+                let action = format!("consent to its registration by {}", principal.id);
+                NodeError::Unsigned(vec![format!("{} ({}) must {action}", agent.id, agent.address)])
+            })?;
+            Ok::<_, NodeError>(KeyConsent::sign(contracts.deployment(), id, nonce, &key))
+        };
+        let mut steps = Vec::new();
+        match &record {
+            None => {
+                let tx = contracts.register_agent(&agent.id, &consent(0)?);
+                steps.push(Step::new(principal, format!("register the agent {}", agent.id), tx));
+            }
+            Some(record) if record.key != agent.address => {
+                let tx = contracts.rotate_key(id, &consent(record.key_nonce)?);
+                steps.push(Step::new(principal, format!("replace the key of {}", agent.id), tx));
+            }
+            Some(_) => {}
+        }
+        let short = stake.saturating_sub(record.map_or(0, |record| record.stake));
+        if short > 0 {
+            let amount = self.amount(short);
+            let stake =
+                Step::new(principal, format!("stake {amount} on {}", agent.id), contracts.stake(id, short));
+            steps.push(Step::new(
+                principal,
+                format!("allow a stake of {amount}"),
+                contracts.approve_stake(short),
+            ));
+            steps.push(stake.spending(short));
+        }
+        Ok(steps)
+    }
+
+    async fn service_steps(
+        &self,
+        owner: &Owner,
+        service: &Service,
+        endpoint: Option<&str>,
+    ) -> Result<Vec<Step>> {
+        let (contracts, id, name) = (self.contracts(), owner.service_id(service), &service.name);
+        let step = |action: String, tx| Step::new(&owner.principal, action, tx);
+        let release = service.release();
+        let Some(record) = contracts.service(id).await? else {
+            let tx =
+                contracts.register_service(owner.agent_id(), name, endpoint.unwrap_or_default(), &release);
+            return Ok(vec![step(format!("register the service {name}"), tx)]);
+        };
+        let mut steps = Vec::new();
+        if service.code_hash().is_some() && record.release != release {
+            let version = record.version.saturating_add(1);
+            steps.push(step(format!("publish version {version} of {name}"), contracts.publish(id, &release)));
+        }
+        if let Some(endpoint) = endpoint.filter(|endpoint| *endpoint != record.endpoint) {
+            steps.push(step(format!("move {name} to {endpoint}"), contracts.set_endpoint(id, endpoint)));
+        }
+        Ok(steps)
+    }
+}
+
+/// A sidecar's view of the chain.
+impl Registry for Site {
+    fn is_operator(&self, account: Address) -> BoxFuture<'_, Result<bool, RegistryError>> {
+        Box::pin(async move { Ok(self.contracts().has_role(Role::Operator, account).await?) })
+    }
+
+    fn plan_root(&self, mission: MissionId) -> BoxFuture<'_, Result<Option<B256>, RegistryError>> {
+        Box::pin(async move {
+            let record = self.contracts().mission(mission).await?;
+            Ok(record.filter(|record| record.status == MissionStatus::Open).map(|record| record.plan_root))
+        })
+    }
+}
