@@ -2,7 +2,9 @@
 
 use std::{fmt::Display, io};
 
+use trias_fabric::FabricError;
 use trias_input::Diagnostic;
+use trias_node::NodeError;
 
 use crate::output::{BAD, note};
 
@@ -43,6 +45,24 @@ impl Failure {
 impl From<Diagnostic> for Failure {
     fn from(diagnostic: Diagnostic) -> Self {
         Self::new(Exit::BadInput, diagnostic)
+    }
+}
+
+impl From<NodeError> for Failure {
+    fn from(error: NodeError) -> Self {
+        let exit = match error {
+            NodeError::Input(_)
+            | NodeError::Fabric(FabricError::Institution(_) | FabricError::Invalid(_)) => Exit::BadInput,
+            NodeError::Unsigned(_) => Exit::Waiting,
+            _ => Exit::Failed,
+        };
+        Self::new(exit, error)
+    }
+}
+
+impl From<FabricError> for Failure {
+    fn from(error: FabricError) -> Self {
+        NodeError::from(error).into()
     }
 }
 

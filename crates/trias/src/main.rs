@@ -1,22 +1,34 @@
 //! The `trias` command: argument parsing and printing. The rules live in the library crates.
 
 mod commands;
+mod context;
 mod exit;
 mod output;
+mod render;
 
-use std::process::ExitCode;
+use std::{io, path::PathBuf, process::ExitCode};
 
 use clap::Parser;
+use tracing_subscriber::EnvFilter;
+
+use crate::{context::Context, exit::Failure};
 
 /// A governance node for organizations that let software agents do paid work and move money.
 #[derive(Debug, Parser)]
 #[command(version, after_help = exit::HELP)]
 struct Cli {
+    /// The directory with trias.toml [default: the working directory]
+    #[arg(long, global = true, value_name = "DIR", env = "TRIAS_PROJECT")]
+    project: Option<PathBuf>,
     #[command(subcommand)]
     command: commands::Command,
 }
 
 fn main() -> ExitCode {
-    let exit = Cli::parse().command.run().unwrap_or_else(|failure| failure.report());
+    let Cli { project, command } = Cli::parse();
+    if let Ok(filter) = EnvFilter::try_from_env("TRIAS_LOG") {
+        tracing_subscriber::fmt().with_env_filter(filter).with_writer(io::stderr).init();
+    }
+    let exit = command.run(&Context::new(project)).unwrap_or_else(Failure::report);
     ExitCode::from(exit as u8)
 }

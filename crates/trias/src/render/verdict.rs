@@ -1,0 +1,44 @@
+//! Why a verdict is what it is.
+
+use std::io;
+
+use trias_check::Verdict;
+use trias_input::Plain;
+
+use crate::output::{FAINT, STRONG, WARN, say};
+
+/// Prints a verdict's findings with their evidence, and what it lacked.
+pub(crate) fn reasons(verdict: &Verdict) -> io::Result<()> {
+    for finding in &verdict.findings {
+        let family = finding.node.rsplit('.').next().unwrap_or_default();
+        say(format_args!("  {STRONG}{family} ({}){STRONG:#}: {}", finding.rule, Plain(&finding.summary)))?;
+        for step in &finding.steps {
+            say(format_args!(
+                "    - {} {FAINT}({}){FAINT:#}",
+                Plain(&step.text),
+                Plain(&step.place.to_string())
+            ))?;
+        }
+        if let Some(cure) = &finding.cure {
+            say(format_args!("    cure: {}", Plain(cure)))?;
+        }
+    }
+    for gap in &verdict.missing {
+        say(format_args!(
+            "  {STRONG}missing{STRONG:#}: {} {FAINT}({}){FAINT:#}",
+            Plain(&gap.fact),
+            gap.field
+        ))?;
+        say(format_args!("    help: {}", Plain(&gap.supply)))?;
+    }
+    if verdict.rests_on_declared_flags {
+        say(format_args!(
+            "  {WARN}rests on declared flags{WARN:#}: with no institution, nothing has verified them"
+        ))?;
+    }
+    if !verdict.unnamed_parties.is_empty() {
+        let parties: Vec<&str> = verdict.unnamed_parties.iter().map(|party| party.as_str()).collect();
+        say(format_args!("  {FAINT}not named, so not checked: {}{FAINT:#}", parties.join(", ")))?;
+    }
+    Ok(())
+}
