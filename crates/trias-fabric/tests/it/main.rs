@@ -1,0 +1,11 @@
+//! The fabric against the real contracts on the embedded chain, and real sidecars on loopback.
+
+#![expect(clippy::unwrap_used, clippy::indexing_slicing, reason = "a test may panic")]
+
+mod agents;
+mod freezes;
+mod missions;
+mod precheck;
+mod recovery;
+mod rig;
+mod tiers;
