@@ -37,7 +37,7 @@ const LAST_WORDS: Duration = Duration::from_secs(5);
 
 /// Runs missions. Clones share it, and it works in the background until [`Self::shutdown`].
 #[derive(Clone, Debug)]
-pub struct Fabric(Arc<Core>);
+pub struct Fabric(pub(crate) Arc<Core>);
 
 #[derive(Debug)]
 pub(crate) struct Core {
@@ -263,7 +263,7 @@ impl Core {
     }
 
     /// The log of a mission, to read: its runner's if it has one.
-    async fn log(&self, id: MissionId) -> Result<Arc<Log>> {
+    pub(crate) async fn log(&self, id: MissionId) -> Result<Arc<Log>> {
         match self.runners.log(id) {
             Some(log) => Ok(log),
             None => self.load(id).await.map(Arc::new),
