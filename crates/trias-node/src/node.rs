@@ -3,9 +3,10 @@
 use std::time::Duration;
 
 use trias_fabric::{Fabric, Report};
-use trias_store::Store;
+use trias_protocol::{MissionId, TaskState};
+use trias_store::{MissionFilter, Store};
 
-use crate::{Result, SignedPlan, Site};
+use crate::{Result, SignedPlan, Site, project::Service};
 
 /// A running node. Clones share it.
 #[derive(Clone, Debug)]
@@ -44,6 +45,38 @@ impl Node {
     pub async fn admit(&self, plan: SignedPlan, fingerprint: &str) -> Result<Report> {
         plan.write(&self.site.project().data_dir().join(format!("plans/{}.json", plan.mission.id())))?;
         Ok(self.fabric.admit(plan.mission, plan.approval, fingerprint).await?)
+    }
+
+    /// Fails if `trias.toml` changes a service that has delivered work which is not paid yet. The contracts
+    /// pay only the approved version, so publishing a new one would forfeit that pay.
+    pub async fn check_new_versions(&self) -> Result<()> {
+        for service in self.site.changed_services().await? {
+            for open in self.fabric.missions(MissionFilter::Open, None, u32::MAX).await? {
+                if self.owes(open.id, service).await? {
+                    let (name, mission) = (&service.name, open.name);
+                    let cause = format!(
+                        "the service `{name}` has changed, and `{mission}` has yet to pay for its work"
+                    );
+                    let fault = self.site.project().source().error_at(&service.at, cause);
+                    return Err(fault
+                        .with_help("undo the change until that mission has run to its end")
+                        .into());
+                }
+            }
+        }
+        Ok(())
+    }
+
+    async fn owes(&self, id: MissionId, service: &Service) -> Result<bool> {
+        use TaskState::{PendingFinalization, PendingReview, PendingVerification};
+
+        let ((mission, _), report) = (self.fabric.signed_plan(id).await?, self.fabric.report(id).await?);
+        let providers = &mission.header().providers;
+        let mut unpaid = (mission.plan().tasks.iter().zip(report.tasks))
+            .filter(|(_, now)| matches!(now.state, PendingVerification | PendingReview | PendingFinalization))
+            .flat_map(|(task, _)| &task.candidates)
+            .filter_map(|candidate| providers.get(candidate.provider as usize));
+        Ok(unpaid.any(|provider| provider.service == service.name))
     }
 
     /// Gives calls in flight `grace` to end, and closes the store.

@@ -50,8 +50,17 @@ impl Local {
         // First, since its lock keeps a second process away from everything else.
         let store = project.open_store().await?;
         let stage = Stage::open(project, observer).await?;
-        stage.align().await?;
-        Ok(Self { node: Node::start(stage.site.clone(), store).await?, stage })
+        let local = Self { node: Node::start(stage.site.clone(), store).await?, stage };
+        if let Err(error) = local.align().await {
+            local.shutdown(Duration::ZERO).await;
+            return Err(error);
+        }
+        Ok(local)
+    }
+
+    async fn align(&self) -> Result<()> {
+        self.node.check_new_versions().await?;
+        self.stage.align().await
     }
 
     /// The node.
@@ -63,7 +72,7 @@ impl Local {
     ///
     /// A file that was run before is resumed or only reported, unless it has ended and `again` is set.
     pub async fn run(&self, draft: &Draft, again: bool) -> Result<Outcome> {
-        self.stage.align().await?;
+        self.align().await?;
         let id = match self.earlier(draft, again).await? {
             Some(id) => id,
             None => self.submit(draft).await?.id,

@@ -8,11 +8,10 @@ use trias_chain::{MemoryJournal, Network, Rpc, Sender};
 use trias_protocol::Party;
 
 use super::{Activity, Observer, sidecars::Sidecars};
-use crate::{
-    Keyring, NodeError, Project, Result, Site, Step,
-    site::{DEV_TOKEN_DECIMALS, deployment},
-};
+use crate::{Keyring, NodeError, Project, Result, Site, Step, site::deployment};
 
+/// Those of the token that a local deployment brings along.
+const DEV_TOKEN_DECIMALS: u8 = 6;
 /// What a sponsor is given whenever it cannot afford a mission, in tokens.
 const SPONSOR_GRANT: u128 = 10_000;
 

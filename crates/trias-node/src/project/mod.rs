@@ -50,7 +50,8 @@ impl Project {
         let project = Self { dir: dir.to_owned(), source, config, services };
         // Found now, a fault in these costs nothing.
         project.settings(true)?;
-        project.constitution(crate::site::DEV_TOKEN_DECIMALS).or_else(|_| project.constitution(18))?;
+        // The token is not known yet, so a minimum stake need only suit one of the two usual kinds.
+        project.constitution(6).or_else(|_| project.constitution(18))?;
         Ok(project)
     }
 

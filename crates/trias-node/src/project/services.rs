@@ -24,7 +24,8 @@ pub(super) struct ServiceEntry {
     /// The agent of the institution that offers it.
     agent: String,
     /// A program and its arguments. It reads JSON on stdin and writes JSON to stdout.
-    command: Option<Vec<String>>,
+    #[schemars(with = "Option<Vec<String>>")]
+    command: Option<Value>,
     /// An HTTP endpoint that answers JSON with JSON.
     url: Option<String>,
     /// The URL of a sidecar that the agent's owner runs.
@@ -71,6 +72,11 @@ impl Service {
             Runs::Remote(_) => return None,
         };
         Some(keccak256(claim.to_string()))
+    }
+
+    /// Whether this project runs something other than what is published.
+    pub(crate) fn supersedes(&self, published: &Release) -> bool {
+        self.code_hash().is_some() && self.release() != *published
     }
 
     pub(crate) fn release(&self) -> Release {
@@ -132,20 +138,31 @@ impl ServiceEntry {
             )
         };
         match (&self.command, &self.url, &self.endpoint) {
-            (Some(command), None, None) => match command.split_first() {
-                Some((program, args)) if !program.is_empty() => {
-                    Ok(Runs::Command { program: program.clone(), args: args.to_vec() })
-                }
-                _ => Err(source
-                    .error_at(&format!("{at}.command"), "the command names no program")
-                    .with_help("list the program and its arguments, as in [\"python3\", \"agent.py\"]")),
-            },
+            (Some(given), None, None) => command(given).map_err(|cause| {
+                source
+                    .error_at(&format!("{at}.command"), cause)
+                    .with_help("list the program and its arguments, as in [\"python3\", \"agent.py\"]")
+            }),
             (None, Some(text), None) => url("url", text).map(Runs::Http),
             (None, None, Some(text)) => url("endpoint", text).map(Runs::Remote),
             _ => Err(source
                 .error_at(at, format!("the service `{}` must say in one way what does its work", self.name))
                 .with_help("give exactly one of `command`, `url` and `endpoint`")),
         }
+    }
+}
+
+fn command(given: &Value) -> Result<Runs, &'static str> {
+    let words = match Vec::<String>::deserialize(given) {
+        Ok(words) => words,
+        Err(_) if given.is_string() => return Err("the command is one text, and no shell will split it"),
+        Err(_) => return Err("the command is not a list of texts"),
+    };
+    match words.split_first() {
+        Some((program, args)) if !program.is_empty() => {
+            Ok(Runs::Command { program: program.clone(), args: args.to_vec() })
+        }
+        _ => Err("the command names no program"),
     }
 }
 

@@ -37,7 +37,10 @@ impl Site {
             MissionStatus::Open | MissionStatus::Closed => false,
         });
         Ok(Vec::from_iter(record.map(|record| {
-            let action = format!("close the mission and reclaim {}", self.amount(record.escrow));
+            let action = match record.escrow {
+                0 => "close the mission".to_owned(),
+                rest => format!("close the mission and reclaim {}", self.amount(rest)),
+            };
             Step::new(&mission.header().sponsor, action, self.contracts().reclaim(mission.id()))
         })))
     }

@@ -19,9 +19,6 @@ pub(crate) use self::names::{Names, Owner};
 use self::wallet::Wallet;
 use crate::{Keyring, NodeError, Project, Result, now};
 
-/// Those of the token that a local deployment brings along.
-pub(crate) const DEV_TOKEN_DECIMALS: u8 = 6;
-
 /// A project, its deployed contracts, its institution and the keys at hand. Clones share it.
 ///
 /// Its `…_steps` methods compare the chain with what should be, and send nothing. Once their steps are

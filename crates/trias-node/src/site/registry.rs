@@ -1,6 +1,6 @@
 //! The principals' steps, which bring the registries of agents and services in line with the project.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, HashMap, HashSet};
 
 use alloy_primitives::{Address, B256};
 use futures::future::BoxFuture;
@@ -30,10 +30,11 @@ impl Site {
     /// of the agents that are served from here; the others keep theirs, unless `trias.toml` gives one.
     pub async fn registry_steps(&self, sidecars: &HashMap<AgentId, String>) -> Result<Vec<Step>> {
         let min_stake = self.contracts().constitution().await?.min_stake;
-        let mut steps = Vec::new();
+        let (mut steps, mut stakers) = (Vec::new(), HashSet::new());
         for (owner, services) in self.agents()? {
             let stakes = services.iter().map(|service| self.stake_of(service)).collect::<Result<Vec<_>>>()?;
-            steps.extend(self.agent_steps(&owner, stakes.into_iter().fold(min_stake, u128::max)).await?);
+            let stake = stakes.into_iter().fold(min_stake, u128::max);
+            steps.extend(self.agent_steps(&owner, stake, &mut stakers).await?);
             for service in services {
                 let endpoint = match &service.runs {
                     Runs::Remote(url) => Some(url.as_str()),
@@ -43,6 +44,20 @@ impl Site {
             }
         }
         Ok(steps)
+    }
+
+    /// The services for which [`Self::registry_steps`] would publish a new version.
+    pub(crate) async fn changed_services(&self) -> Result<Vec<&Service>> {
+        let mut changed = Vec::new();
+        for (owner, services) in self.agents()? {
+            for service in services {
+                let record = self.contracts().service(owner.service_id(service)).await?;
+                changed.extend(
+                    record.is_some_and(|record| service.supersedes(&record.release)).then_some(service),
+                );
+            }
+        }
+        Ok(changed)
     }
 
     fn stake_of(&self, service: &Service) -> Result<u128> {
@@ -56,7 +71,13 @@ impl Site {
         })
     }
 
-    async fn agent_steps(&self, owner: &Owner, stake: u128) -> Result<Vec<Step>> {
+    /// `stakers` are the principals whose allowance an earlier step will have used up.
+    async fn agent_steps(
+        &self,
+        owner: &Owner,
+        stake: u128,
+        stakers: &mut HashSet<Address>,
+    ) -> Result<Vec<Step>> {
         let (contracts, id, Owner { agent, principal }) = (self.contracts(), owner.agent_id(), owner);
         let record = contracts.agent(id).await?;
         let consent = |nonce| {
@@ -84,11 +105,11 @@ impl Site {
             let amount = self.amount(short);
             let stake =
                 Step::new(principal, format!("stake {amount} on {}", agent.id), contracts.stake(id, short));
-            steps.push(Step::new(
-                principal,
-                format!("allow a stake of {amount}"),
-                contracts.approve_stake(short),
-            ));
+            let allowed = contracts.allowance(principal.address, contracts.deployment().agents).await?;
+            if !stakers.insert(principal.address) || allowed < short {
+                let action = format!("allow a stake of {amount}");
+                steps.push(Step::new(principal, action, contracts.approve_stake(short)));
+            }
             steps.push(stake.spending(short));
         }
         Ok(steps)
@@ -109,7 +130,7 @@ impl Site {
             return Ok(vec![step(format!("register the service {name}"), tx)]);
         };
         let mut steps = Vec::new();
-        if service.code_hash().is_some() && record.release != release {
+        if service.supersedes(&record.release) {
             let version = record.version.saturating_add(1);
             steps.push(step(format!("publish version {version} of {name}"), contracts.publish(id, &release)));
         }
