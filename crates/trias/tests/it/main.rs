@@ -1,0 +1,14 @@
+//! Tests of the built `trias` binary, used as a person would use it.
+
+#[cfg(test)]
+mod bad_input;
+#[cfg(test)]
+mod demo;
+#[cfg(test)]
+mod governed;
+#[cfg(test)]
+mod missions;
+#[cfg(test)]
+mod resume;
+#[cfg(test)]
+mod rig;
