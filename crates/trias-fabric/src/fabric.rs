@@ -28,7 +28,7 @@ use crate::{
     inbox::{self, Word},
     log::Log,
     notice::Notices,
-    run::Runners,
+    run::{Inquiries, Runners},
 };
 
 const PAGE: u32 = 256;
@@ -54,6 +54,7 @@ pub(crate) struct Core {
     pub(crate) guardian: Guardian,
     pub(crate) client: Client,
     pub(crate) runners: Runners,
+    pub(crate) inquiries: Inquiries,
     pub(crate) bells: Bells,
     pub(crate) notices: Notices,
     pub(crate) admissions: tokio::sync::Mutex<()>,
@@ -96,6 +97,7 @@ impl Fabric {
             client: Client::new(settings.egress.clone()),
             exposure: Exposure::default(),
             guardian: Guardian::default(),
+            inquiries: Inquiries::default(),
             runners: Runners::default(),
             admissions: tokio::sync::Mutex::default(),
             draining: CancellationToken::new(),

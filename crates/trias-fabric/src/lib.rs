@@ -27,7 +27,7 @@ pub use error::FabricError;
 pub use fabric::Fabric;
 pub use freeze::{Freeze, Origin};
 pub use notice::Notice;
-pub use reconcile::{Action, Difference, Divergence};
+pub use reconcile::{Action, Difference, Divergence, Reconciliation};
 pub use report::{Payment, Report, Summary, TaskReport};
 pub use settings::Settings;
 

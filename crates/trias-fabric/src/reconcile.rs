@@ -29,11 +29,45 @@ pub struct Difference {
     pub action: Action,
 }
 
+impl Difference {
+    pub(crate) fn new(
+        subject: impl Into<String>,
+        node: impl Into<String>,
+        chain: impl Into<String>,
+        action: Action,
+    ) -> Self {
+        Self { subject: subject.into(), node: node.into(), chain: chain.into(), action }
+    }
+}
+
+/// What [`Fabric::reconcile`](crate::Fabric::reconcile) found.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Reconciliation {
+    /// The mission.
+    pub mission: MissionId,
+    /// The newest block that was read.
+    pub block: u64,
+    /// What differed. Empty if the node and the chain agreed.
+    pub differences: Vec<Difference>,
+}
+
+impl Reconciliation {
+    /// Whether the log contradicts the chain or itself, so that the mission is now frozen.
+    pub fn contradicts(&self) -> bool {
+        self.differences.iter().any(|difference| difference.action == Action::Freeze)
+    }
+}
+
 /// What the node does about a [`Difference`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum Action {
+    /// The node is ahead, and sends its version.
+    Send,
+    /// Work waits until the two agree.
+    Wait,
     /// The chain is ahead, and its version is taken.
     Adopt,
     /// A reorg removed something, which is undone in the log and sent again.
@@ -114,8 +148,7 @@ pub(crate) fn compare(mission: &Mission, log: &State, chain: &OnChain) -> Result
 
 impl Comparison {
     fn note(&mut self, subject: &str, node: &str, chain: &str, action: Action) {
-        let (subject, node, chain) = (subject.into(), node.into(), chain.into());
-        self.differences.push(Difference { subject, node, chain, action });
+        self.differences.push(Difference::new(subject, node, chain, action));
     }
 
     fn anchor(&mut self, mission: &Mission, log: &State, anchor: Anchor) {

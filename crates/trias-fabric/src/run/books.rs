@@ -10,9 +10,9 @@ use trias_chain::{ChainError, MissionRecord, MissionStatus, Settlement};
 use trias_protocol::{Anchor, Checkpoint, Event, SignedResult, TaskProgress};
 use trias_store::Kind;
 
-use super::{RETRY_AFTER, Run};
+use super::{RETRY_AFTER, Run, inquiry::Agreement};
 use crate::{
-    FabricError, Notice, Origin, Result,
+    Difference, FabricError, Notice, Origin, Result,
     chain::View,
     inbox,
     reconcile::{OnChain, compare},
@@ -99,6 +99,19 @@ impl Books {
 
     /// Brings the log in line with the chain, and gives the view that they agree on.
     pub(super) async fn reconcile(&mut self) -> Result<View> {
+        let askers = self.run.core.inquiries.take(self.run.id());
+        if !askers.is_empty() {
+            self.agreed = None;
+        }
+        let outcome = self.agree().await;
+        for asker in askers {
+            // It may have given up.
+            let _ = asker.send(outcome.clone());
+        }
+        outcome.map(|(view, _)| view)
+    }
+
+    pub(super) async fn agree(&mut self) -> Result<Agreement> {
         let run = self.run.clone();
         let core = &run.core;
         run.heed_cancellation().await?;
@@ -117,9 +130,10 @@ impl Books {
         let chain = core.contracts.at(view.hash);
         let record = chain.mission(run.id()).await?;
         let recent = self.agreed.is_some_and(|agreed| agreed.seen.elapsed() < core.settings.reconcile_every);
+        let mut differences = Vec::new();
         if in_doubt || !recent || !self.explains(record.as_ref()) {
             let tasks = if record.is_some() { chain.settlements(run.id()).await? } else { Vec::new() };
-            self.adopt(&OnChain { record: record.clone(), tasks }).await?;
+            differences = self.adopt(&OnChain { record: record.clone(), tasks }).await?;
             self.agreed = Some(view);
         }
         match record.as_ref().map(|record| record.status) {
@@ -134,7 +148,7 @@ impl Books {
         if run.log.read(|state| state.pending.is_empty()) {
             self.recovered();
         }
-        Ok(view)
+        Ok((view, differences))
     }
 
     /// Whether the log accounts for the mission's record, which spares reading the state of every task.
@@ -149,7 +163,7 @@ impl Books {
         })
     }
 
-    async fn adopt(&mut self, chain: &OnChain) -> Result<()> {
+    async fn adopt(&mut self, chain: &OnChain) -> Result<Vec<Difference>> {
         let (run, core) = (&self.run, &self.run.core);
         let found = run.log.read(|state| compare(run.mission(), state, chain))?;
         if found.lost > 0 || !found.events.is_empty() {
@@ -157,8 +171,8 @@ impl Books {
             core.bells.ring(run.id());
         }
         if !found.differences.is_empty() {
-            core.notices
-                .send(Notice::Reconciled { mission: run.id(), differences: found.differences.into() });
+            let differences = found.differences.as_slice().into();
+            core.notices.send(Notice::Reconciled { mission: run.id(), differences });
         }
         self.set_aside.clear();
         for (index, state) in (0..).zip(&chain.tasks) {
@@ -172,7 +186,7 @@ impl Books {
         if core.store.get(Kind::Divergence, &key).await?.is_some() {
             core.store.remove(Kind::Divergence, &key).await?;
         }
-        Ok(())
+        Ok(found.differences)
     }
 
     /// Closes the mission if nothing is left to run or to settle. Each step does nothing if it was done

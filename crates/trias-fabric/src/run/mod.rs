@@ -4,6 +4,7 @@ mod attempt;
 mod books;
 mod clearance;
 mod input;
+mod inquiry;
 mod runners;
 mod scheduler;
 mod settle;
@@ -14,6 +15,7 @@ use std::{
     time::Duration,
 };
 
+pub(crate) use inquiry::Inquiries;
 use parking_lot::Mutex;
 pub(crate) use runners::Runners;
 use tokio::{

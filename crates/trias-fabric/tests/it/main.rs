@@ -6,6 +6,7 @@ mod agents;
 mod freezes;
 mod missions;
 mod precheck;
+mod reconcile;
 mod recovery;
 mod rig;
 mod tiers;
