@@ -7,7 +7,7 @@ use alloy_sol_types::{SolCall, sol};
 use trias_chain::{ChainError, Rpc};
 use trias_input::Timestamp;
 use trias_protocol::{Approval, Approved, Basis, End, Event, LOG_VERSION, Mission, Tier};
-use trias_store::{NewMission, StoreError};
+use trias_store::{NewMission, Signal, StoreError};
 
 use crate::{
     FabricError, Notice, Result, Summary,
@@ -73,7 +73,6 @@ pub(crate) async fn admit(
             approval: approved,
             summary: Summary::stored(&mission, &state.progress),
             entries: rows,
-            closed: false,
         };
         match core.store.admit(new).await {
             Ok(()) => {}
@@ -89,6 +88,7 @@ pub(crate) async fn admit(
         for entry in entries {
             core.notices.send(Notice::Entry { mission: mission.clone(), entry: Arc::new(entry) });
         }
+        core.store.signal(&Signal::Mission(mission.id().to_string())).await;
         return core.archive.latest(&edition).await.map(drop);
     }
 }

@@ -1,6 +1,13 @@
 //! The fabric's handle, and the parts that all its missions share.
 
-use std::{collections::HashMap, sync::Arc, time::Duration};
+use std::{
+    collections::HashMap,
+    sync::{
+        Arc,
+        atomic::{AtomicBool, Ordering},
+    },
+    time::Duration,
+};
 
 use alloy_primitives::Signature;
 use parking_lot::Mutex;
@@ -9,18 +16,18 @@ use tokio::{
     time::{sleep, timeout},
 };
 use tokio_util::{sync::CancellationToken, task::TaskTracker};
-use trias_chain::{Contracts, Sender};
+use trias_chain::Contracts;
 use trias_protocol::{
     Approval, Awaiting, Json, Key, MAX_BATCH, Mission, MissionId, Review, Scope, ServiceId, wire,
 };
-use trias_store::{Kind, MissionFilter, Store};
+use trias_store::{Kind, MissionFilter, Signal, Store};
 
 use crate::{
     Divergence, Edition, FabricError, Freeze, InstitutionFile, Notice, Origin, Report, Result, Settings,
     Summary, admit,
     authority::Archive,
     bells::Bells,
-    chain::{Exposure, Registry, StoreJournal, View, Watch},
+    chain::{Exposure, Lane, Registry, View, Watch},
     dispatch::Client,
     error::to_json,
     freeze::{Mirror, relay},
@@ -28,6 +35,7 @@ use crate::{
     inbox::{self, Word},
     log::Log,
     notice::Notices,
+    peers,
     run::{Inquiries, Runners},
 };
 
@@ -45,7 +53,7 @@ pub(crate) struct Core {
     pub(crate) key: Key,
     pub(crate) store: Store,
     pub(crate) contracts: Contracts,
-    pub(crate) sender: Sender,
+    pub(crate) sender: Lane,
     pub(crate) watch: Watch,
     pub(crate) registry: Registry,
     pub(crate) exposure: Exposure,
@@ -58,6 +66,8 @@ pub(crate) struct Core {
     pub(crate) bells: Bells,
     pub(crate) notices: Notices,
     pub(crate) admissions: tokio::sync::Mutex<()>,
+    /// Whether it runs missions that nobody asked it for.
+    pub(crate) claims: AtomicBool,
     /// No new attempt starts.
     pub(crate) draining: CancellationToken,
     /// Nothing runs.
@@ -71,7 +81,7 @@ pub(crate) struct Core {
 
 impl Fabric {
     /// Starts to follow the chain, which need not be in reach. `key` must hold the node's roles there, and
-    /// nothing else may send from it. No mission runs until [`Self::run`] or [`Self::resume`].
+    /// only nodes on the same store may send from it. No mission runs until [`Self::run`] or [`Self::resume`].
     pub async fn start(
         store: Store,
         contracts: Contracts,
@@ -84,13 +94,11 @@ impl Fabric {
             return Err(FabricError::Invalid(limits));
         }
         let (bells, notices) = (Bells::default(), Notices::new());
-        let mirror = Mirror::load(store.clone(), bells.clone(), notices.clone()).await?;
-        let watch =
-            Watch::load(contracts.clone(), store.clone(), mirror.clone(), bells.clone(), settings.clone());
-        let watch = watch.await?;
-        let journal = Arc::new(StoreJournal(store.clone()));
+        let (watch, mirror) =
+            Watch::load(contracts.clone(), store.clone(), bells.clone(), notices.clone(), settings.clone())
+                .await?;
         let sender =
-            Sender::start(contracts.rpc().clone(), key.clone(), journal, settings.sender.clone()).await?;
+            Lane::open(contracts.rpc().clone(), key.clone(), store.clone(), settings.sender.clone()).await?;
         let core = Arc::new(Core {
             registry: Registry::new(contracts.clone()),
             archive: Archive::new(store.clone()),
@@ -100,6 +108,7 @@ impl Fabric {
             inquiries: Inquiries::default(),
             runners: Runners::default(),
             admissions: tokio::sync::Mutex::default(),
+            claims: AtomicBool::new(false),
             draining: CancellationToken::new(),
             stopped: CancellationToken::new(),
             errands: TaskTracker::new(),
@@ -117,7 +126,7 @@ impl Fabric {
             institution,
         });
         let shared = core.clone();
-        core.spawn(async move { _ = tokio::join!(follow(&shared), relay(&shared)) });
+        core.spawn(async move { _ = tokio::join!(follow(&shared), relay(&shared), peers::keep_up(&shared)) });
         Ok(Self(core))
     }
 
@@ -135,9 +144,10 @@ impl Fabric {
         Runners::ask(&self.0, id).await.unwrap_or(Err(FabricError::Stopping))
     }
 
-    /// Runs every open mission in the background.
+    /// From now on, runs in the background every open mission that no other node on the store runs.
     pub async fn resume(&self) -> Result<()> {
-        self.0.resume(|_| true).await
+        self.0.claims.store(true, Ordering::Relaxed);
+        peers::claim(&self.0).await
     }
 
     /// Where a mission stands, by its log.
@@ -155,7 +165,7 @@ impl Fabric {
             task.result().or_else(|| task.first_delivered().filter(|_| in_review).map(|(_, d)| d)).copied()
         });
         let Some(delivered) = delivered else { return Ok(None) };
-        log.append([]).durable().await?;
+
         log.output(&delivered).await.map(Some)
     }
 
@@ -206,6 +216,7 @@ impl Fabric {
     async fn tell(&self, id: MissionId, task: Option<u32>, word: &Word) -> Result<()> {
         inbox::put(&self.0.store, id, task, word).await?;
         self.0.bells.ring(id);
+        self.0.store.signal(&Signal::Mission(id.to_string())).await;
         Ok(())
     }
 
@@ -274,7 +285,7 @@ impl Core {
 
     pub(crate) async fn load(&self, id: MissionId) -> Result<Log> {
         let row = self.store.mission(&id.to_string()).await?.ok_or(FabricError::UnknownMission(id))?;
-        let log = Log::load(self.store.clone(), self.notices.clone(), self.contracts.domain(), &row).await;
+        let log = Log::load(self, &row).await;
         if let Err(FabricError::Diverged(divergence)) = &log {
             self.contain(divergence).await?;
         }
@@ -294,16 +305,17 @@ impl Core {
         Ok(())
     }
 
-    async fn resume(self: &Arc<Self>, pick: impl Fn(&Summary) -> bool) -> Result<()> {
+    /// Runs the missions that had ended, and that a reorg has opened again.
+    async fn resume_ended(self: &Arc<Self>) -> Result<()> {
         let mut before = None;
         loop {
             let page = self.store.missions(MissionFilter::Open, before, PAGE).await?;
             let Some(last) = page.last() else { return Ok(()) };
             before = Some(last.number);
             for summary in page.into_iter().map(Summary::from_row) {
-                let summary = summary?;
-                if pick(&summary) {
-                    Runners::start(self, summary.id);
+                let Summary { id, status, .. } = summary?;
+                if status.is_final() {
+                    Runners::start(self, id);
                 }
             }
         }
@@ -330,7 +342,7 @@ async fn follow(core: &Arc<Core>) {
             let view = core.watch.catch_up().await?;
             if view.reorgs != reorgs {
                 // The reorg may have opened missions again that had ended.
-                core.resume(|summary| summary.status.is_final()).await?;
+                core.resume_ended().await?;
                 reorgs = view.reorgs;
             }
             Result::Ok(())

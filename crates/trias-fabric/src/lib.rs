@@ -17,6 +17,7 @@ mod guardian;
 mod inbox;
 mod log;
 mod notice;
+mod peers;
 mod reconcile;
 mod report;
 mod run;

@@ -8,12 +8,14 @@ use std::{
 use alloy_primitives::B256;
 use parking_lot::Mutex;
 use trias_protocol::{
-    Anchor, Approval, Delivered, Domain, Entry, Event, Json, LOG_VERSION, LogTree, Mission, MissionId,
-    Progress,
+    Anchor, Approval, Delivered, Entry, Event, Json, LOG_VERSION, LogTree, Mission, MissionId, Progress,
 };
 use trias_store::{Appended, EntryRow, MissionRow, Store};
 
-use crate::{Divergence, FabricError, Notice, Result, clock, error::to_json, notice::Notices};
+use crate::{
+    Divergence, FabricError, Notice, Result, clock, error::to_json, fabric::Core, freeze::Mirror,
+    notice::Notices,
+};
 
 const PAGE: u32 = 1024;
 
@@ -24,6 +26,7 @@ pub(crate) struct Log {
     pub(crate) approval: Approval,
     pub(crate) by_contract: bool,
     store: Store,
+    mirror: Mirror,
     notices: Notices,
     state: Mutex<State>,
     /// Entries that have their place and are not yet known to be durable.
@@ -50,7 +53,9 @@ pub(crate) struct Written<'a> {
 impl Written<'_> {
     /// After a failure the fold is ahead of the store, and the log must be loaded again.
     pub(crate) async fn durable(self) -> Result<()> {
-        self.appended?.durable().await?;
+        let durable = self.appended?.durable().await?;
+        // A freeze that any node had acknowledged by then is known here before the caller acts.
+        self.log.mirror.level_with(durable.freezes).await?;
         let mut unannounced = self.log.unannounced.lock();
         while let Some(entry) = unannounced.pop_front_if(|entry| entry.seq < self.size) {
             self.log.notices.send(Notice::Entry { mission: self.log.mission.clone(), entry });
@@ -95,12 +100,8 @@ impl State {
 
 impl Log {
     /// Reads a log back and checks each entry's hash. An edited log is a [`Divergence`].
-    pub(crate) async fn load(
-        store: Store,
-        notices: Notices,
-        domain: Domain,
-        row: &MissionRow,
-    ) -> Result<Self> {
+    pub(crate) async fn load(core: &Core, row: &MissionRow) -> Result<Self> {
+        let (store, mirror, notices) = (core.store.clone(), core.mirror.clone(), core.notices.clone());
         let id: MissionId = row.id.parse().map_err(|_| FabricError::Damaged("mission has no id".into()))?;
         let broken = |seq, found: String| FabricError::from(Divergence::of_entry(id, seq, found));
         let first = store.entries(row.number, 0, 1).await?.pop();
@@ -111,7 +112,8 @@ impl Log {
         if version != LOG_VERSION {
             return Err(FabricError::Damaged(format!("log has format {version}, not {LOG_VERSION}")));
         }
-        let mission = Mission::new(*plan, domain).map_err(|error| broken(0, error.to_string()))?;
+        let mission =
+            Mission::new(*plan, core.contracts.domain()).map_err(|error| broken(0, error.to_string()))?;
         if mission.id() != id {
             return Err(broken(0, format!("its plan is that of mission {}", mission.id())));
         }
@@ -127,7 +129,17 @@ impl Log {
             }
         }
         let (mission, state, unannounced) = (Arc::new(mission), Mutex::new(state), Mutex::default());
-        Ok(Self { number: row.number, mission, approval, by_contract, store, notices, state, unannounced })
+        Ok(Self {
+            number: row.number,
+            mission,
+            approval,
+            by_contract,
+            store,
+            mirror,
+            notices,
+            state,
+            unannounced,
+        })
     }
 
     pub(crate) fn read<T>(&self, read: impl FnOnce(&State) -> T) -> T {
@@ -155,8 +167,11 @@ impl Log {
         Ok(anchor)
     }
 
-    /// The output of a durable delivery.
+    /// The output of a delivery.
     pub(crate) async fn output(&self, delivered: &Delivered) -> Result<Json> {
+        if self.unannounced.lock().front().is_some_and(|first| first.seq <= delivered.seq) {
+            self.append([]).durable().await?;
+        }
         let row = self.store.entries(self.number, delivered.seq, 1).await?.pop();
         match row.and_then(|row| serde_json::from_str::<Entry>(&row.body).ok()).map(|entry| entry.event) {
             Some(Event::Delivered { output, .. }) if output.hash() == delivered.output => Ok(output),

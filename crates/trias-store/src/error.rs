@@ -15,8 +15,14 @@ pub enum StoreError {
     #[error("the database has schema version {0}, which is newer than this Trias; upgrade Trias")]
     Newer(i64),
     /// Another writer got there first. Nothing was written.
-    #[error("another writer has changed this mission or the history of approvals")]
+    #[error("another node has taken over, or has changed the history of approvals")]
     Conflict,
+    /// The URL is not one of PostgreSQL. It is not repeated, since it may hold a password.
+    #[error("the database URL is not usable; write it as postgres://user:password@host:port/database")]
+    Url,
+    /// The target of a move already has a node's data. Nothing was copied.
+    #[error("the PostgreSQL database already has Trias data; move into an empty one")]
+    NotEmpty,
     /// The database's file cannot be used.
     #[error("cannot use {}: {source}", path.display())]
     File {

@@ -2,22 +2,33 @@
 //!
 //! A write is acknowledged only once it would survive a power cut. Bodies are opaque text here: the
 //! store knows nothing of the chain or of what an entry means.
+//!
+//! Several nodes can share PostgreSQL. Each has a session, which is a lease on the database's clock, and
+//! holds its missions and sending keys under it. What a lapsed session writes is refused.
 
+mod copy;
 mod error;
+mod keys;
 mod log;
 mod missions;
 mod open;
 mod records;
+mod session;
+mod signals;
 
-use std::sync::Arc;
+use std::{fs::File, sync::Arc};
 
-use sqlx::AnyPool;
+use sqlx::{AnyPool, AssertSqlSafe};
+use tokio::sync::broadcast;
+use tokio_util::sync::DropGuard;
 
 pub use self::{
     error::StoreError,
-    log::{Appended, EntryRow},
+    keys::Turn,
+    log::{Appended, Durable, EntryRow},
     missions::{MissionFilter, MissionRow, NewMission},
     records::Kind,
+    signals::Signal,
 };
 
 /// A handle to the store. Cheap to clone.
@@ -27,7 +38,35 @@ pub struct Store {
     /// SQLite has one writer at a time, so writes queue for one connection instead of spinning on a lock.
     writer: AnyPool,
     appender: log::Appender,
-    _lock: Arc<std::fs::File>,
+    engine: Engine,
+    session: Arc<session::Session>,
+    signals: broadcast::Sender<Signal>,
+    /// Ends the heartbeat and the listener when the last clone goes.
+    background: Arc<DropGuard>,
+}
+
+#[derive(Clone, Debug)]
+enum Engine {
+    /// With the lock that keeps other processes out.
+    Sqlite(Arc<File>),
+    Postgres,
+}
+
+impl Engine {
+    /// Fills in what the two dialects spell differently: `{now}`, `{live}` and `{skip_locked}`.
+    fn sql(&self, template: &'static str) -> AssertSqlSafe<String> {
+        let (now, skip_locked) = match self {
+            // The file lock is the lease, so no time passes.
+            Self::Sqlite(_) => ("0", ""),
+            Self::Postgres => {
+                ("(extract(epoch FROM clock_timestamp()) * 1000)::bigint", "FOR UPDATE SKIP LOCKED")
+            }
+        };
+        let live = "(SELECT id FROM sessions WHERE expires_ms > {now})";
+        AssertSqlSafe(
+            template.replace("{live}", live).replace("{now}", now).replace("{skip_locked}", skip_locked),
+        )
+    }
 }
 
 /// SQL has no unsigned integers. No count or block number comes near the sign bit.

@@ -3,12 +3,13 @@
 use std::{
     collections::{BTreeMap, HashSet},
     fmt::Write,
+    sync::Arc,
 };
 
 use sqlx::{AnyConnection, AnyPool, AssertSqlSafe};
 use tokio::sync::{mpsc, oneshot};
 
-use crate::{Store, StoreError, signed, unsigned};
+use crate::{Store, StoreError, session::Session, signed, unsigned};
 
 const MAX_APPENDS_PER_COMMIT: usize = 4096;
 
@@ -29,25 +30,43 @@ pub struct EntryRow {
 /// An append that has its place in the queue.
 #[derive(Debug)]
 #[must_use = "an append is not durable until it has been awaited"]
-pub struct Appended(oneshot::Receiver<Result<(), StoreError>>);
+pub struct Appended {
+    outcome: oneshot::Receiver<Result<Durable, StoreError>>,
+    session: Arc<Session>,
+    token: i64,
+}
+
+/// What the database knew as it took an append.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Durable {
+    /// How many records of [`Kind::Freeze`](crate::Kind::Freeze) it had. A node that knows of fewer has
+    /// missed one, and learns so here, before it acts on what it has just written.
+    pub freezes: u64,
+}
 
 impl Appended {
     /// Waits until the entries, and all queued before them for the same mission, are durable.
-    pub async fn durable(self) -> Result<(), StoreError> {
-        self.0.await.unwrap_or_else(|_| Err(sqlx::Error::PoolClosed.into()))
+    ///
+    /// It fails if the session has lapsed by then, so a node that was paused does not act on an old answer.
+    pub async fn durable(self) -> Result<Durable, StoreError> {
+        let durable = self.outcome.await.unwrap_or_else(|_| Err(sqlx::Error::PoolClosed.into()))?;
+        if self.session.is_live(self.token) { Ok(durable) } else { Err(StoreError::Conflict) }
     }
 }
 
 impl Store {
-    /// Queues `rows` for the log of mission `number`, which must have exactly `expected` entries by then.
+    /// Queues `rows` for the log of mission `number`, which this node must [hold](Self::lease), and which
+    /// must have exactly `expected` entries by then.
     ///
     /// That condition keeps a log whole: after a failed append, or one by another writer, all that were
     /// built on it fail too. With no rows, this is a barrier.
     pub fn append(&self, number: u64, expected: u64, rows: Vec<EntryRow>) -> Appended {
         let (done, outcome) = oneshot::channel();
         // If the appender is gone, `done` is dropped, and `Appended` reports it.
-        let _ = self.appender.0.send(Append { number, expected, rows, done });
-        Appended(outcome)
+        let token = self.session.token();
+        let _ = self.appender.0.send(Append { number, expected, rows, token, done });
+        Appended { outcome, session: self.session.clone(), token }
     }
 
     /// Up to `limit` entries of mission `number`, from position `from`.
@@ -69,7 +88,8 @@ struct Append {
     number: u64,
     expected: u64,
     rows: Vec<EntryRow>,
-    done: oneshot::Sender<Result<(), StoreError>>,
+    token: i64,
+    done: oneshot::Sender<Result<Durable, StoreError>>,
 }
 
 /// The queue needs no bound of its own: each caller waits for its append before it makes another.
@@ -82,11 +102,11 @@ impl Appender {
         tokio::spawn(async move {
             let mut batch = Vec::new();
             while queue.recv_many(&mut batch, MAX_APPENDS_PER_COMMIT).await > 0 {
-                let refused = commit(&pool, &mut batch).await;
+                let committed = commit(&pool, &mut batch).await;
                 for (position, append) in batch.drain(..).enumerate() {
-                    let _ = append.done.send(match &refused {
-                        Ok(refused) if refused.contains(&position) => Err(StoreError::Conflict),
-                        Ok(_) => Ok(()),
+                    let _ = append.done.send(match &committed {
+                        Ok((_, refused)) if refused.contains(&position) => Err(StoreError::Conflict),
+                        Ok((durable, _)) => Ok(*durable),
                         Err(error) => Err(error.clone()),
                     });
                 }
@@ -100,18 +120,19 @@ impl Appender {
 #[derive(Default)]
 struct Run {
     from: u64,
+    token: i64,
     rows: Vec<EntryRow>,
     appends: Vec<usize>,
 }
 
 /// Writes a batch in one transaction, and gives the positions of the appends that were out of date.
-async fn commit(pool: &AnyPool, batch: &mut [Append]) -> Result<HashSet<usize>, StoreError> {
+async fn commit(pool: &AnyPool, batch: &mut [Append]) -> Result<(Durable, HashSet<usize>), StoreError> {
     let mut refused = HashSet::new();
     let mut runs = BTreeMap::new();
     for (position, append) in batch.iter_mut().enumerate() {
-        let run =
-            runs.entry(append.number).or_insert_with(|| Run { from: append.expected, ..Run::default() });
-        if append.expected == run.from + run.rows.len() as u64 {
+        let Append { number, expected, token, .. } = *append;
+        let run = runs.entry(number).or_insert_with(|| Run { from: expected, token, ..Run::default() });
+        if (expected, token) == (run.from + run.rows.len() as u64, run.token) {
             run.rows.append(&mut append.rows);
             run.appends.push(position);
         } else {
@@ -120,15 +141,21 @@ async fn commit(pool: &AnyPool, batch: &mut [Append]) -> Result<HashSet<usize>, 
     }
 
     let mut transaction = pool.begin().await?;
-    let mut rows = Vec::new();
+    let (mut rows, mut freezes) = (Vec::new(), 0);
     for (number, run) in runs {
-        let advanced = sqlx::query("UPDATE missions SET entries = $1 WHERE number = $2 AND entries = $3")
-            .bind(signed(run.from + run.rows.len() as u64))
-            .bind(signed(number))
-            .bind(signed(run.from))
-            .execute(&mut *transaction)
-            .await?;
-        if advanced.rows_affected() == 1 {
+        let advanced: Option<i64> = sqlx::query_scalar(
+            "UPDATE missions SET entries = $1 WHERE number = $2 AND entries = $3 AND session = $4 \
+             RETURNING (SELECT count(*) FROM records WHERE kind = 'freeze')",
+        )
+        .bind(signed(run.from + run.rows.len() as u64))
+        .bind(signed(number))
+        .bind(signed(run.from))
+        .bind(run.token)
+        .fetch_all(&mut *transaction)
+        .await?
+        .pop();
+        if let Some(count) = advanced {
+            freezes = unsigned(count)?;
             rows.extend(run.rows.into_iter().map(|row| (number, row)));
         } else {
             refused.extend(run.appends);
@@ -136,7 +163,7 @@ async fn commit(pool: &AnyPool, batch: &mut [Append]) -> Result<HashSet<usize>, 
     }
     insert(&mut transaction, rows).await?;
     transaction.commit().await?;
-    Ok(refused)
+    Ok((Durable { freezes }, refused))
 }
 
 pub(crate) async fn insert(

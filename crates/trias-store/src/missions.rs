@@ -27,8 +27,6 @@ pub struct NewMission {
     pub summary: String,
     /// The start of its log.
     pub entries: Vec<EntryRow>,
-    /// Whether that is all of it, and nothing is left to do.
-    pub closed: bool,
 }
 
 /// A stored mission.
@@ -81,8 +79,8 @@ impl Store {
     pub async fn admit(&self, mission: NewMission) -> Result<(), StoreError> {
         let mut transaction = self.writer.begin().await?;
         sqlx::query(
-            "INSERT INTO missions (id, number, name, fingerprint, approval, summary, entries, closed_at) \
-             VALUES ($1, $2, $3, $4, $5, $6, $7, $8)",
+            "INSERT INTO missions (id, number, name, fingerprint, approval, summary, entries) \
+             VALUES ($1, $2, $3, $4, $5, $6, $7)",
         )
         .bind(mission.id)
         .bind(signed(mission.number))
@@ -91,7 +89,6 @@ impl Store {
         .bind(mission.approval)
         .bind(mission.summary)
         .bind(signed(mission.entries.len() as u64))
-        .bind(mission.closed.then_some(0_i64))
         .execute(&mut *transaction)
         .await?;
         log::insert(&mut transaction, mission.entries.into_iter().map(|row| (mission.number, row)).collect())
@@ -134,18 +131,44 @@ impl Store {
         Ok(query.bind(signed(from)).bind(i64::from(limit)).fetch_all(&self.readers).await?)
     }
 
-    /// Replaces what lists show of a mission.
+    /// Takes hold of a mission, unless another live node has it. It is held until it closes or the session ends.
+    pub async fn lease(&self, number: u64) -> Result<bool, StoreError> {
+        let query = sqlx::query(self.engine.sql(
+            "UPDATE missions SET session = $1 WHERE number = $2 AND $1 IN {live} \
+             AND (session IS NULL OR session = $1 OR session NOT IN {live})",
+        ));
+        Ok(query.bind(self.session.token()).bind(signed(number)).execute(&self.writer).await?.rows_affected()
+            == 1)
+    }
+
+    /// Takes hold of up to `limit` open missions that no live node has, oldest first, and gives their ids.
+    pub async fn claim(&self, limit: u32) -> Result<Vec<String>, StoreError> {
+        let query = sqlx::query_scalar(self.engine.sql(
+            "WITH free AS MATERIALIZED (SELECT number FROM missions WHERE closed_at IS NULL \
+             AND (session IS NULL OR session NOT IN {live}) ORDER BY number LIMIT $2 {skip_locked}) \
+             UPDATE missions SET session = $1 WHERE $1 IN {live} AND number IN (SELECT number FROM free) RETURNING id",
+        ));
+        Ok(query.bind(self.session.token()).bind(i64::from(limit)).fetch_all(&self.writer).await?)
+    }
+
+    /// Replaces what lists show of a mission that this node holds.
     pub async fn summarize(&self, number: u64, summary: &str) -> Result<(), StoreError> {
-        let query = sqlx::query("UPDATE missions SET summary = $1 WHERE number = $2");
-        query.bind(summary).bind(signed(number)).execute(&self.writer).await?;
+        let query = sqlx::query("UPDATE missions SET summary = $1 WHERE number = $2 AND session = $3");
+        query.bind(summary).bind(signed(number)).bind(self.session.token()).execute(&self.writer).await?;
         Ok(())
     }
 
-    /// Notes that the chain had all of a mission by `block`.
+    /// Notes that the chain had all of a mission by `block`, and lets go of it.
     pub async fn close_mission(&self, number: u64, block: u64) -> Result<(), StoreError> {
-        let query = sqlx::query("UPDATE missions SET closed_at = $1 WHERE number = $2");
-        query.bind(signed(block)).bind(signed(number)).execute(&self.writer).await?;
-        Ok(())
+        let query = sqlx::query(
+            "UPDATE missions SET closed_at = $1, session = NULL WHERE number = $2 AND session = $3",
+        );
+        let query = query.bind(signed(block)).bind(signed(number)).bind(self.session.token());
+        if query.execute(&self.writer).await?.rows_affected() == 1 {
+            Ok(())
+        } else {
+            Err(StoreError::Conflict)
+        }
     }
 
     /// Opens again the missions that closed after `block`, since a reorg may have undone part of them.

@@ -4,18 +4,28 @@ use std::{
     fs::{self, File, TryLockError},
     io,
     path::Path,
+    str::FromStr,
     sync::Arc,
+    time::Duration,
 };
 
-use sqlx::{AnyPool, Executor, any::AnyPoolOptions};
+use sqlx::{AnyPool, Connection, Executor, PgConnection, any::AnyPoolOptions, postgres::PgConnectOptions};
+use tokio::sync::broadcast;
+use tokio_util::sync::CancellationToken;
 use url::Url;
 
-use crate::{Store, StoreError, log::Appender};
+use crate::{Engine, Store, StoreError, log::Appender, session::Session, signals};
 
-const READERS: u32 = 4;
+const CONNECTIONS: u32 = 4;
+const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
 
 /// `FULL` syncs the write-ahead log at each commit, which is what makes an acknowledgement durable.
-const PRAGMAS: &str = "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA fullfsync = ON";
+const SQLITE_SETUP: &str = "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA fullfsync = ON";
+
+/// A node that is paused in mid-transaction loses its row locks before its lease, and no server setting
+/// makes an acknowledgement less than durable.
+const POSTGRES_SETUP: &str = "SET idle_in_transaction_session_timeout = '5s'; SET client_min_messages = warning; \
+    SELECT set_config('synchronous_commit', 'on', false) WHERE current_setting('synchronous_commit') = 'off'";
 
 impl Store {
     /// Opens the SQLite database at `path`, creating it if need be, for this process alone.
@@ -34,25 +44,82 @@ impl Store {
         let file =
             Url::from_file_path(&absolute).map_err(|()| failed(io::ErrorKind::InvalidFilename.into()))?;
         let url = format!("sqlite://{}?mode=rwc", file.path());
-        sqlx::any::install_default_drivers();
-        let writer = pool(&url, 1).await?;
+        let writer = pool(&url, 1, SQLITE_SETUP)?;
         sqlx::migrate!().run(&writer).await?;
-        let appender = Appender::start(writer.clone());
-        Ok(Self { readers: pool(&url, READERS).await?, writer, appender, _lock: Arc::new(lock) })
+        // The lock shows that whoever had a session is gone.
+        writer.execute("UPDATE sessions SET expires_ms = 0").await?;
+        Self::start(Engine::Sqlite(Arc::new(lock)), pool(&url, CONNECTIONS, SQLITE_SETUP)?, writer).await
     }
 
-    /// Waits for the writes under way and closes the database, leaving SQLite as one file.
+    /// Connects to a PostgreSQL database, which any number of nodes may share, and creates its tables if
+    /// need be. No error repeats the URL.
+    pub async fn postgres(url: &str) -> Result<Self, StoreError> {
+        let url = url.trim();
+        let is_postgres = Url::parse(url).is_ok_and(|url| matches!(url.scheme(), "postgres" | "postgresql"));
+        let options = PgConnectOptions::from_str(url).ok().filter(|_| is_postgres).ok_or(StoreError::Url)?;
+        // A pool would keep trying, and then report only that it timed out.
+        let probe = tokio::time::timeout(CONNECT_TIMEOUT, PgConnection::connect_with(&options)).await;
+        probe.unwrap_or_else(|late| Err(io::Error::from(late).into()))?.close().await?;
+
+        let writer = pool(url, CONNECTIONS, POSTGRES_SETUP)?;
+        sqlx::migrate!().run(&writer).await?;
+        let store = Self::start(Engine::Postgres, pool(url, CONNECTIONS, POSTGRES_SETUP)?, writer).await?;
+        // The heartbeat has its own connection, so that a busy node does not lose its lease.
+        let heartbeat = store.session.clone().keep_alive(pool(url, 1, POSTGRES_SETUP)?);
+        let listener = signals::listen(options, store.signals.clone());
+        let stop = store.background.token().clone();
+        tokio::spawn(stop.run_until_cancelled_owned(async { tokio::join!(heartbeat, listener) }));
+        Ok(store)
+    }
+
+    async fn start(engine: Engine, readers: AnyPool, writer: AnyPool) -> Result<Self, StoreError> {
+        Ok(Self {
+            session: Arc::new(Session::begin(engine.clone(), &writer).await?),
+            appender: Appender::start(writer.clone()),
+            signals: broadcast::Sender::new(signals::BACKLOG),
+            background: Arc::new(CancellationToken::new().drop_guard()),
+            engine,
+            readers,
+            writer,
+        })
+    }
+
+    /// Whether other nodes may be using the same database.
+    pub fn is_shared(&self) -> bool {
+        matches!(self.engine, Engine::Postgres)
+    }
+
+    /// Waits for the writes under way, lets go of all that this node holds, and closes the database.
+    /// SQLite is left as one file.
     pub async fn close(&self) {
+        self.background.token().cancel();
+        if self.is_shared() {
+            // If this fails, the lease runs out by itself.
+            let _ = self.session.end(&self.writer).await;
+        }
         self.readers.close().await;
         self.writer.close().await;
+        if let Engine::Sqlite(lock) = &self.engine {
+            // If this fails, the lock goes with the last clone.
+            let _ = lock.unlock();
+        }
     }
 }
 
-async fn pool(url: &str, connections: u32) -> Result<AnyPool, sqlx::Error> {
+fn pool(url: &str, connections: u32, setup: &'static str) -> Result<AnyPool, sqlx::Error> {
+    sqlx::any::install_default_drivers();
     AnyPoolOptions::new()
         .max_connections(connections)
+        .acquire_timeout(CONNECT_TIMEOUT * 3)
         .test_before_acquire(false)
-        .after_connect(|connection, _| Box::pin(async move { connection.execute(PRAGMAS).await.map(drop) }))
-        .connect(url)
-        .await
+        // A connection that has been idle may have outlived its server. Others are not worth a round trip.
+        .before_acquire(|connection, state| {
+            Box::pin(
+                async move { Ok(state.idle_for < Duration::from_secs(1) || connection.ping().await.is_ok()) },
+            )
+        })
+        .after_connect(move |connection, _| {
+            Box::pin(async move { connection.execute(setup).await.map(drop) })
+        })
+        .connect_lazy(url)
 }

@@ -2,12 +2,15 @@
 
 use crate::{Store, StoreError};
 
+pub(crate) const PUT: &str = "INSERT INTO records (kind, key, body) VALUES ($1, $2, $3) \
+                              ON CONFLICT (kind, key) DO UPDATE SET body = excluded.body";
+
 /// What a record is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Kind {
     /// A version of the institution, by digest.
     Institution,
-    /// A freeze that the node made or saw.
+    /// A freeze that a node made. These are never removed, so their number tells whether one was missed.
     Freeze,
     /// A signed transaction that is not yet known to be final.
     Transaction,
@@ -20,7 +23,7 @@ pub enum Kind {
 }
 
 impl Kind {
-    fn name(self) -> &'static str {
+    pub(crate) fn name(self) -> &'static str {
         match self {
             Self::Institution => "institution",
             Self::Freeze => "freeze",
@@ -35,11 +38,7 @@ impl Kind {
 impl Store {
     /// Writes a record, over any with the same kind and key.
     pub async fn put(&self, kind: Kind, key: &str, body: &str) -> Result<(), StoreError> {
-        let query = sqlx::query(
-            "INSERT INTO records (kind, key, body) VALUES ($1, $2, $3) \
-             ON CONFLICT (kind, key) DO UPDATE SET body = excluded.body",
-        );
-        query.bind(kind.name()).bind(key).bind(body).execute(&self.writer).await?;
+        sqlx::query(PUT).bind(kind.name()).bind(key).bind(body).execute(&self.writer).await?;
         Ok(())
     }
 

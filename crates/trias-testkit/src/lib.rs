@@ -10,11 +10,13 @@
 mod anvil;
 mod faulty;
 mod lag;
+mod postgres;
 
 use std::time::Duration;
 
 pub use anvil::{Anvil, foundry_tool};
 pub use faulty::{Conditions, FaultyTransport, Rates, Reply};
+pub use postgres::Postgres;
 
 /// Waits for a condition, and fails the test if it does not hold within a minute.
 pub async fn eventually(what: &str, mut holds: impl AsyncFnMut() -> bool) {

@@ -209,6 +209,14 @@ impl Rpc {
         self.request("eth_getBalance", (account, BlockId::latest())).await
     }
 
+    /// How many transactions an account has in blocks.
+    pub async fn nonce(&self, account: Address) -> Result<u64, ChainError> {
+        Ok(self
+            .request::<_, U256>("eth_getTransactionCount", (account, BlockId::latest()))
+            .await?
+            .saturating_to())
+    }
+
     /// The code at an address. Name a receipt's block to be sure of seeing that transaction's work.
     pub async fn code(&self, address: Address, block: BlockId) -> Result<Bytes, ChainError> {
         self.request("eth_getCode", (address, block)).await

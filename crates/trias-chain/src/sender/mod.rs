@@ -67,7 +67,7 @@ impl Default for SenderConfig {
 }
 
 /// What a [`Sender`] is doing, for its operator.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct SenderStatus {
     /// Requests that have no nonce yet.

@@ -10,7 +10,10 @@ use trias_chain::{ChainError, Change, Contracts, Cursor, Deployment, Event, Foll
 use trias_protocol::MissionId;
 use trias_store::{Kind, Store};
 
-use crate::{FabricError, Result, Settings, bells::Bells, error::to_json, freeze::Mirror};
+use crate::{
+    FabricError, Freeze, Origin, Result, Settings, bells::Bells, error::to_json, freeze::Mirror,
+    notice::Notices,
+};
 
 const PLACE_KEY: &str = "follower";
 /// Blocks without events are cheap to read again, so passing them is seldom worth a write.
@@ -41,11 +44,13 @@ pub(crate) struct Watch {
     view: RwLock<Option<View>>,
 }
 
-/// Where the store's copy of the chain's events ends.
+/// How far the chain has been read, and what it had said by then. It is one record, so the two always
+/// agree, and any node can resume from what any other has stored.
 #[derive(Debug, Serialize, Deserialize)]
 struct Place {
     deployment: Deployment,
     cursor: Cursor,
+    cases: Vec<Freeze>,
 }
 
 /// Every field stays valid if a catch-up is dropped at any await.
@@ -61,16 +66,17 @@ struct Reader {
 }
 
 impl Watch {
+    /// Resumes where the store says, with the mirror as it was there.
     pub(crate) async fn load(
         contracts: Contracts,
         store: Store,
-        mirror: Mirror,
         bells: Bells,
+        notices: Notices,
         settings: Settings,
-    ) -> Result<Self> {
+    ) -> Result<(Self, Mirror)> {
         let deployment = contracts.deployment();
-        let applied = match store.get(Kind::Node, PLACE_KEY).await? {
-            None => Cursor::starting_at(deployment.first_block),
+        let (applied, cases) = match store.get(Kind::Node, PLACE_KEY).await? {
+            None => (Cursor::starting_at(deployment.first_block), Vec::new()),
             Some(body) => {
                 let place: Place = serde_json::from_str(&body).map_err(FabricError::damaged("cursor"))?;
                 if place.deployment.domain() != deployment.domain() {
@@ -79,11 +85,12 @@ impl Watch {
                         place.deployment.collaboration, place.deployment.chain_id
                     )));
                 }
-                place.cursor
+                (place.cursor, place.cases)
             }
         };
-        // The mirror is saved first, so a crash can leave it ahead, where no reorg would be noticed.
-        mirror.rewind(applied.next_block());
+        // Another node may have closed a mission beyond this place, where no reorg would be noticed.
+        store.reopen_after(applied.next_block().saturating_sub(1)).await?;
+        let mirror = Mirror::load(store.clone(), cases, bells.clone(), notices).await?;
         let follower = follower(&contracts, &applied, &settings);
         let reader = Reader {
             follower,
@@ -93,7 +100,8 @@ impl Watch {
             registry: 0,
             touched: HashSet::new(),
         };
-        Ok(Self { contracts, store, mirror, bells, settings, reader: reader.into(), view: RwLock::default() })
+        let (reader, view) = (reader.into(), RwLock::default());
+        Ok((Self { contracts, store, mirror: mirror.clone(), bells, settings, reader, view }, mirror))
     }
 
     /// `None` until the first catch-up.
@@ -110,6 +118,8 @@ impl Watch {
         }
         loop {
             if *reader.follower.cursor() != reader.applied {
+                // The last update was cut short, and the chain may no longer say what it did.
+                self.mirror.rewind(reader.applied.next_block());
                 reader.follower = follower(&self.contracts, &reader.applied, &self.settings);
             }
             let seen = Instant::now();
@@ -137,7 +147,8 @@ impl Watch {
     }
 
     async fn store_cursor(&self, cursor: &Cursor) -> Result<()> {
-        let place = Place { deployment: *self.contracts.deployment(), cursor: cursor.clone() };
+        let cases = self.mirror.list(|freeze| freeze.opened.is_some() || freeze.origin == Origin::Chain);
+        let place = Place { deployment: *self.contracts.deployment(), cursor: cursor.clone(), cases };
         Ok(self.store.put(Kind::Node, PLACE_KEY, &to_json(&place)).await?)
     }
 
@@ -164,7 +175,7 @@ impl Watch {
         if let Some(confirmed) = update.confirmed(self.settings.finality) {
             self.mirror.confirm(confirmed);
         }
-        self.mirror.save().await?;
+
         if must_save {
             self.store_cursor(&update.cursor).await?;
             reader.saved = Instant::now();

@@ -1,16 +1,11 @@
 //! The set of freezes. It answers from memory, so a freeze holds whether or not the chain is in reach.
 
-use std::{
-    collections::{HashMap, HashSet},
-    sync::Arc,
-};
-
-use alloy_primitives::B256;
 use parking_lot::RwLock;
+use std::{collections::HashMap, sync::Arc};
 use tokio::sync::watch;
 use trias_chain::{CaseStatus, Event};
 use trias_protocol::{MissionId, Scope};
-use trias_store::{Kind, Store};
+use trias_store::{Kind, Signal, Store};
 
 use super::{Freeze, Origin};
 use crate::{FabricError, Notice, Result, bells::Bells, clock, error::to_json, notice::Notices};
@@ -22,8 +17,7 @@ pub(crate) struct Mirror(Arc<Inner>);
 struct Inner {
     cases: RwLock<Cases>,
     changed: watch::Sender<()>,
-    /// Held while saving, so that an older version of a freeze never overwrites a newer one.
-    store: tokio::sync::Mutex<Store>,
+    store: Store,
     bells: Bells,
     notices: Notices,
 }
@@ -32,7 +26,8 @@ struct Inner {
 struct Cases {
     /// Lifted freezes stay, since a reorg can bring them back.
     by_scope: HashMap<Scope, Vec<Freeze>>,
-    unsaved: HashSet<B256>,
+    /// How many of the store's freezes are among them.
+    stored: u64,
 }
 
 /// Proof that some scopes were not frozen when it was made. Only [`Mirror::permit`] makes one.
@@ -62,14 +57,26 @@ impl Cases {
 }
 
 impl Mirror {
-    pub(crate) async fn load(store: Store, bells: Bells, notices: Notices) -> Result<Self> {
+    /// `seen` are the cases that the chain had shown up to where the follower resumes.
+    pub(crate) async fn load(
+        store: Store,
+        seen: Vec<Freeze>,
+        bells: Bells,
+        notices: Notices,
+    ) -> Result<Self> {
         let mut cases = Cases::default();
-        for (_, body) in store.list(Kind::Freeze, "").await? {
-            let freeze: Freeze = serde_json::from_str(&body).map_err(FabricError::damaged("freeze"))?;
+        for freeze in seen {
             cases.by_scope.entry(freeze.scope).or_default().push(freeze);
         }
-        let (cases, changed) = (cases.into(), watch::Sender::default());
-        Ok(Self(Arc::new(Inner { cases, changed, store: store.into(), bells, notices })))
+        let mirror = Self(Arc::new(Inner {
+            cases: cases.into(),
+            changed: watch::Sender::default(),
+            store,
+            bells,
+            notices,
+        }));
+        mirror.reload().await?;
+        Ok(mirror)
     }
 
     /// Leave to work in `scopes`, or else the freeze that weighs most on `mission`.
@@ -100,25 +107,62 @@ impl Mirror {
         freezes
     }
 
-    /// Stops work at once, and returns when that is durable. A repeat gives the freeze that stands.
+    /// Stops work at once, and returns when that is durable and so binds every node on the store. A repeat
+    /// gives the freeze that stands.
     pub(crate) async fn freeze(&self, scope: Scope, origin: Origin, reason: &str) -> Result<Freeze> {
-        let freeze = {
-            let Cases { by_scope, unsaved } = &mut *self.0.cases.write();
-            let freezes = by_scope.entry(scope).or_default();
+        let (freeze, is_new) = {
+            let mut cases = self.0.cases.write();
+            let freezes = cases.by_scope.entry(scope).or_default();
             let repeats = |freeze: &&Freeze| {
                 let same_cause = origin != Origin::Operator || freeze.reason.as_deref() == Some(reason);
                 freeze.lifted.is_none() && freeze.origin == origin && same_cause
             };
-            freezes.iter().find(repeats).cloned().unwrap_or_else(|| {
+            if let Some(known) = freezes.iter().find(repeats) {
+                (known.clone(), false)
+            } else {
                 let freeze = Freeze::local(scope, origin, reason, clock::now_ms());
-                unsaved.insert(freeze.case);
                 freezes.push(freeze.clone());
-                freeze
-            })
+                (freeze, true)
+            }
         };
-        self.announce();
-        self.save().await?;
+        self.announce(is_new.then(|| freeze.clone()));
+        // Also for a repeat, since the first write may have failed or still be under way.
+        let made = Freeze { opened: None, upheld: None, ..freeze.clone() };
+        self.0.store.put(Kind::Freeze, &made.case.to_string(), &to_json(&made)).await?;
+        self.0.store.signal(&Signal::Freeze).await;
         Ok(freeze)
+    }
+
+    /// Takes in the freezes of other nodes, if the store's `count` of freezes shows that some are missing.
+    pub(crate) async fn level_with(&self, count: u64) -> Result<()> {
+        if self.0.cases.read().stored >= count { Ok(()) } else { self.reload().await }
+    }
+
+    /// Takes in every freeze that any node has made.
+    pub(crate) async fn reload(&self) -> Result<()> {
+        let stored = self.0.store.list(Kind::Freeze, "").await?;
+        if self.0.cases.read().stored >= stored.len() as u64 {
+            return Ok(());
+        }
+        let made =
+            stored.iter().map(|(_, body)| serde_json::from_str(body).map_err(FabricError::damaged("freeze")));
+        let made: Vec<Freeze> = made.collect::<Result<_>>()?;
+        let mut new = Vec::new();
+        let mut cases = self.0.cases.write();
+        cases.stored = cases.stored.max(made.len() as u64);
+        for made in made {
+            let freezes = cases.by_scope.entry(made.scope).or_default();
+            if let Some(known) = freezes.iter_mut().find(|known| known.case == made.case) {
+                // The chain may have told of it first, and the chain knows no reason.
+                (known.origin, known.reason, known.at_ms) = (made.origin, made.reason, made.at_ms);
+            } else {
+                freezes.push(made.clone());
+                new.push(made);
+            }
+        }
+        // Under the lock, so that whoever finds the count level also finds its permit told.
+        self.announce(new);
+        Ok(())
     }
 
     /// Takes in an event of `block`. Seeing one twice changes nothing.
@@ -160,41 +204,22 @@ impl Mirror {
 
     fn edit(&self, change: impl Fn(&mut Freeze)) {
         let marks = |freeze: &Freeze| (freeze.opened, freeze.upheld, freeze.lifted, freeze.active);
-        let mut changed = false;
-        {
-            let Cases { by_scope, unsaved } = &mut *self.0.cases.write();
-            for freeze in by_scope.values_mut().flatten() {
-                let before = marks(freeze);
-                change(freeze);
-                if marks(freeze) != before {
-                    unsaved.insert(freeze.case);
-                    changed = true;
-                }
+        let mut changed = Vec::new();
+        for freeze in self.0.cases.write().by_scope.values_mut().flatten() {
+            let before = marks(freeze);
+            change(freeze);
+            if marks(freeze) != before {
+                changed.push(freeze.clone());
             }
         }
-        if changed {
-            self.announce();
-        }
+        self.announce(changed);
     }
 
-    fn announce(&self) {
-        self.0.changed.send_replace(());
-        self.0.bells.ring_all();
-    }
-
-    /// Makes every change so far durable.
-    pub(crate) async fn save(&self) -> Result<()> {
-        let store = self.0.store.lock().await;
-        let unsaved = self.0.cases.read().unsaved.clone();
-        for freeze in self.list(|freeze| unsaved.contains(&freeze.case)) {
-            store.put(Kind::Freeze, &freeze.case.to_string(), &to_json(&freeze)).await?;
-            let Cases { by_scope, unsaved } = &mut *self.0.cases.write();
-            // If it changed again meanwhile, whoever changed it saves it next.
-            if by_scope.get(&freeze.scope).is_some_and(|freezes| freezes.contains(&freeze)) {
-                unsaved.remove(&freeze.case);
-            }
+    fn announce(&self, changed: impl IntoIterator<Item = Freeze>) {
+        for freeze in changed {
+            self.0.changed.send_replace(());
+            self.0.bells.ring_all();
             self.0.notices.send(Notice::Freeze(freeze));
         }
-        Ok(())
     }
 }

@@ -7,6 +7,7 @@ use tokio::time::{Instant, sleep};
 
 use crate::fabric::Core;
 
+const HEAD_START: Duration = Duration::from_secs(1);
 const RETRY_AFTER: Duration = Duration::from_secs(2);
 /// Time for the follower to see a freeze that was included, before it is sent again.
 const SIGHTING_TIME: Duration = Duration::from_secs(20);
@@ -15,6 +16,10 @@ pub(crate) async fn relay(core: &Core) {
     let mut changes = core.mirror.changes();
     let mut not_before = HashMap::new();
     loop {
+        if !core.sender.has_turn() {
+            // The node that has the key has heard of the freeze too, and is quicker.
+            sleep(HEAD_START).await;
+        }
         changes.mark_unchanged();
         let mut local = core.mirror.list(|freeze| freeze.opened.is_none());
         not_before.retain(|case, due| *due > Instant::now() && local.iter().any(|f| f.case == *case));

@@ -92,6 +92,9 @@ async fn ask_runner(core: &Core, id: MissionId) -> Option<Result<Vec<Difference>
 
 /// Does what the books of a runner would, without a scheduler.
 async fn alone(core: &Arc<Core>, log: Arc<Log>) -> Result<Vec<Difference>> {
+    if !core.store.lease(log.number).await? {
+        return Err(FabricError::Invalid("another node runs this mission; ask that node".into()));
+    }
     let run = Arc::new(Run::new(core.clone(), log));
     let mut books = Books::new(run.clone());
     let (_, mut differences) = books.agree().await?;

@@ -1,17 +1,21 @@
 //! The one runner that each running mission has, and those who wait for its report.
 
-use std::{collections::HashMap, sync::Arc};
+use std::{collections::HashMap, sync::Arc, time::Duration};
 
 use parking_lot::Mutex;
 use tokio::{
     sync::{Notify, oneshot},
-    time::sleep,
+    time::{Instant, sleep},
 };
 use tracing::Instrument;
-use trias_protocol::MissionId;
+use trias_protocol::{MissionId, MissionStatus};
+use trias_store::StoreError;
 
 use super::{RETRY_AFTER, Run};
-use crate::{FabricError, Report, Result, fabric::Core, log::Log};
+use crate::{FabricError, Report, Result, Summary, fabric::Core, log::Log};
+
+/// How often a caller looks at a mission that another node runs.
+const ELSEWHERE_POLL: Duration = Duration::from_millis(200);
 
 type Waiter = oneshot::Sender<Result<Report>>;
 
@@ -26,6 +30,8 @@ struct Runner {
     log: Option<Arc<Log>>,
     /// Those who asked after the current round began, and so may know of things that it has not seen.
     arrivals: Vec<Waiter>,
+    /// Whether anyone has, with or without waiting for the answer.
+    wanted: bool,
 }
 
 /// Those whom the current round can answer.
@@ -57,6 +63,7 @@ impl Runners {
             Runner::default()
         });
         runner.arrivals.extend(waiter);
+        runner.wanted = true;
         core.bells.ring(id);
     }
 
@@ -90,6 +97,7 @@ impl Waiters {
         self.gathered.retain(|waiter| !waiter.is_closed());
         if let Some(runner) = self.core.runners.running.lock().get_mut(&self.id) {
             self.gathered.append(&mut runner.arrivals);
+            runner.wanted = false;
         }
     }
 
@@ -104,7 +112,7 @@ impl Waiters {
     fn leave(&self) -> bool {
         let Core { runners, bells, draining, .. } = &*self.core;
         let mut running = runners.running.lock();
-        let leaves = draining.is_cancelled() || running.get(&self.id).is_none_or(|it| it.arrivals.is_empty());
+        let leaves = draining.is_cancelled() || running.get(&self.id).is_none_or(|it| !it.wanted);
         if leaves {
             running.remove(&self.id);
             bells.forget(self.id);
@@ -121,10 +129,16 @@ async fn supervise(mut waiters: Waiters) {
         waiters.gather();
         let outcome = run(&core, &mut waiters).await;
         core.runners.show(id, None);
-        if let Err(error @ (FabricError::Store(_) | FabricError::Damaged(_))) = &outcome {
-            core.notices.trouble(Some(id), error.to_string());
+        match &outcome {
+            Ok(None) | Err(FabricError::Store(StoreError::Conflict)) => {}
+            Ok(Some(report)) => waiters.answer(|| Ok(report.clone())),
+            Err(error) => {
+                if matches!(error, FabricError::Store(_) | FabricError::Damaged(_)) {
+                    core.notices.trouble(Some(id), error.to_string());
+                }
+                waiters.answer(|| Err(error.clone()));
+            }
         }
-        waiters.answer(|| outcome.clone());
         if matches!(outcome, Err(FabricError::Store(_))) && !core.draining.is_cancelled() {
             sleep(RETRY_AFTER).await;
         } else if waiters.leave() {
@@ -133,12 +147,37 @@ async fn supervise(mut waiters: Waiters) {
     }
 }
 
-async fn run(core: &Arc<Core>, waiters: &mut Waiters) -> Result<Report> {
-    let log = Arc::new(core.load(waiters.id).await?);
-    core.runners.show(waiters.id, Some(log.clone()));
+/// `None` if another node runs the mission, and nobody here waits for it.
+async fn run(core: &Arc<Core>, waiters: &mut Waiters) -> Result<Option<Report>> {
+    let id = waiters.id;
+    let mut unchanged = (0, Instant::now());
+    loop {
+        let row = core.store.mission(&id.to_string()).await?.ok_or(FabricError::UnknownMission(id))?;
+        if core.store.lease(row.number).await? {
+            break;
+        }
+        waiters.gathered.retain(|waiter| !waiter.is_closed());
+        if waiters.gathered.is_empty() || core.draining.is_cancelled() {
+            return Ok(None);
+        }
+        if unchanged.0 != row.entries {
+            unchanged = (row.entries, Instant::now());
+        }
+        // The other node must have had time to see whatever the caller has just done on chain.
+        let settled = unchanged.1.elapsed() > core.settings.poll_every * 2 + RETRY_AFTER;
+        if settled
+            && matches!(Summary::from_row(row)?.status, MissionStatus::Unfunded | MissionStatus::Waiting)
+        {
+            let log = core.load(id).await?;
+            return Ok(Some(log.read(|state| Report::new(&log.mission, &state.progress))));
+        }
+        sleep(ELSEWHERE_POLL).await;
+    }
+    let log = Arc::new(core.load(id).await?);
+    core.runners.show(id, Some(log.clone()));
     let outcome = Arc::new(Run::new(core.clone(), log)).drive(waiters).await;
     if let Err(FabricError::Diverged(divergence)) = &outcome {
         core.contain(divergence).await?;
     }
-    outcome
+    outcome.map(Some)
 }

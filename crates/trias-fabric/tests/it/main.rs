@@ -5,6 +5,7 @@
 mod agents;
 mod freezes;
 mod missions;
+mod nodes;
 mod precheck;
 mod reconcile;
 mod recovery;

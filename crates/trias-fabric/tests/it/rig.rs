@@ -267,18 +267,15 @@ impl World {
     }
 
     pub(crate) async fn node(&self) -> Node {
-        let mut store = None;
-        // The last node's lock goes with its last task.
-        eventually("the store is free", async || {
-            store = Store::sqlite(&self.dir.path().join("trias.db")).await.ok();
-            store.is_some()
-        })
-        .await;
+        self.node_on(Store::sqlite(&self.dir.path().join("trias.db")).await.unwrap()).await
+    }
+
+    pub(crate) async fn node_on(&self, store: Store) -> Node {
         let mut config = RpcConfig::default();
         config.backoff = Duration::from_millis(5);
         let rpc = Rpc::from_transport(self.link.clone()).with_config(config);
         let contracts = Contracts::new(rpc, *self.contracts.deployment());
-        let store = store.unwrap();
+
         let fabric =
             Fabric::start(store.clone(), contracts, key("node"), self.institution(), self.settings.clone());
         Node { fabric: fabric.await.unwrap(), store }
