@@ -181,8 +181,8 @@ pub struct Deployer {
     governor: Address,
     token: Option<Address>,
     /// The contract that each finished step created.
-    done: BTreeMap<Step, Option<Address>>,
-    first_block: Option<u64>,
+    pub(super) done: BTreeMap<Step, Option<Address>>,
+    pub(super) first_block: Option<u64>,
 }
 
 impl Deployer {

@@ -8,6 +8,7 @@ mod deploy;
 mod event;
 mod read;
 mod refusal;
+mod resume;
 mod signed;
 mod types;
 mod write;
