@@ -3,7 +3,7 @@
 use std::{
     fs::{self, DirBuilder, File},
     io::Write,
-    os::unix::fs::DirBuilderExt,
+    os::unix::fs::{DirBuilderExt, PermissionsExt},
     path::Path,
 };
 
@@ -55,6 +55,11 @@ pub(crate) fn write(path: &Path, bytes: &[u8]) -> Result<()> {
         File::open(dir)?.sync_all()
     };
     attempt().map_err(NodeError::file(path))
+}
+
+/// Lets others read a file that holds no secret.
+pub(crate) fn share(path: &Path) -> Result<()> {
+    fs::set_permissions(path, fs::Permissions::from_mode(0o644)).map_err(NodeError::file(path))
 }
 
 /// The empty path keeps `./` out of messages, but the system does not take it.

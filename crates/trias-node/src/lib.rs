@@ -7,7 +7,7 @@
 //! | [`Project`] | a directory with a checked `trias.toml` |
 //! | [`Site`] | a project on its chain, with the keys at hand and the institution |
 //! | [`Node`] | a site with its store and a running fabric |
-//! | [`Local`] | a node that also plays every other party, on a local chain |
+//! | [`Local`] | a node that also plays every other party whose key is at hand |
 //!
 //! A mission file is read into a [`Draft`], which a site turns into a plan.
 
@@ -23,12 +23,14 @@ mod site;
 mod units;
 
 pub use error::NodeError;
-pub use keyring::Keyring;
+pub use keyring::{KeyInfo, Keyring, Prompt};
 pub use local::{Activity, Balance, Local, Observer, Outcome};
-pub use mission::{Draft, SignedPlan};
+pub use mission::{Draft, SignedPlan, Standing};
 pub use node::Node;
 pub use project::Project;
-pub use site::{Site, Step};
+pub use site::{
+    Awaited, Docket, Order, Powers, Progress, Quote, Rollout, Seat, Site, Step, Taken, Tally, Verdict, Vote,
+};
 
 use std::time::{SystemTime, UNIX_EPOCH};
 
@@ -37,6 +39,9 @@ use trias_input::Timestamp;
 type Result<T, E = NodeError> = std::result::Result<T, E>;
 
 fn now() -> Timestamp {
-    let seconds = SystemTime::now().duration_since(UNIX_EPOCH).map_or(0, |elapsed| elapsed.as_secs());
+    moment(SystemTime::now().duration_since(UNIX_EPOCH).map_or(0, |elapsed| elapsed.as_secs()))
+}
+
+fn moment(seconds: u64) -> Timestamp {
     Timestamp::from_unix(seconds.try_into().unwrap_or(i64::MAX))
 }

@@ -5,6 +5,7 @@ mod context;
 mod exit;
 mod output;
 mod render;
+mod signing;
 
 use std::{io, path::PathBuf, process::ExitCode};
 
@@ -29,6 +30,7 @@ fn main() -> ExitCode {
     if let Ok(filter) = EnvFilter::try_from_env("TRIAS_LOG") {
         tracing_subscriber::fmt().with_env_filter(filter).with_writer(io::stderr).init();
     }
+    trias_node::Keyring::prompt_with(signing::ask_password);
     let exit = command.run(&Context::new(project)).unwrap_or_else(Failure::report);
     ExitCode::from(exit as u8)
 }

@@ -1,13 +1,14 @@
 //! The example project that `trias init` writes and `trias demo` runs.
 
 mod agents;
+mod starter;
 
 use std::{fs, path::Path};
 
 use trias_input::Diagnostic;
 use trias_protocol::{MissionStatus, TaskState};
 
-pub use self::agents::run_agent;
+pub use self::{agents::run_agent, starter::init_on};
 use crate::{Keyring, NodeError, Outcome, Project, Result};
 
 macro_rules! embedded {
@@ -96,8 +97,14 @@ impl Story {
 /// Writes the example project into `dir`, with development keys of its own, and gives the names of its
 /// files. It overwrites nothing. Without `rpc_url` the project uses the embedded chain.
 pub fn init(dir: &Path, rpc_url: Option<&str>) -> Result<Vec<&'static str>> {
+    let names = write(dir, &FILES, rpc_url)?;
+    Keyring::create_seed(&Project::open(dir)?)?;
+    Ok(names)
+}
+
+fn write(dir: &Path, files: &[(&'static str, &str)], rpc_url: Option<&str>) -> Result<Vec<&'static str>> {
     if let Some(taken) =
-        FILES.iter().map(|(name, _)| dir.join(name)).find(|path| path.symlink_metadata().is_ok())
+        files.iter().map(|(name, _)| dir.join(name)).find(|path| path.symlink_metadata().is_ok())
     {
         let fault = Diagnostic::new(format!("{} already exists", taken.display()));
         return Err(fault.with_help("name a new or empty directory; nothing was written").into());
@@ -107,13 +114,12 @@ pub fn init(dir: &Path, rpc_url: Option<&str>) -> Result<Vec<&'static str>> {
     }
     let urls = rpc_url.map(|url| format!("rpc_urls = [{}]", toml::Value::from(url)));
     let ignore = (!dir.join(".gitignore").exists()).then_some((".gitignore", "/keys/\n/.trias/\n"));
-    for (name, text) in ignore.into_iter().chain(FILES) {
+    for (name, text) in ignore.into_iter().chain(files.iter().copied()) {
         let (path, text) =
             (dir.join(name), text.replace(RPC_PLACEHOLDER, urls.as_deref().unwrap_or(RPC_PLACEHOLDER)));
         let parent = crate::files::or_here(path.parent().unwrap_or(dir));
         fs::create_dir_all(parent).map_err(NodeError::file(parent))?;
         fs::write(&path, text).map_err(NodeError::file(&path))?;
     }
-    Keyring::create_seed(&Project::open(dir)?)?;
-    Ok(FILES.map(|(name, _)| name).to_vec())
+    Ok(files.iter().map(|(name, _)| *name).collect())
 }

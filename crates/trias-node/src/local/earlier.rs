@@ -6,7 +6,7 @@ use trias_protocol::{Header, MissionId, MissionStatus};
 use trias_store::MissionFilter;
 
 use super::{Activity, Local};
-use crate::{Draft, Result, now};
+use crate::{Draft, Result, mission::is_remake_of, now};
 
 const PAGE: u32 = 100;
 
@@ -19,7 +19,9 @@ impl Local {
             let Some(last) = page.last() else { return Ok(None) };
             before = Some(last.number);
             for run in &page {
-                let same = run.fingerprint == draft.fingerprint();
+                // One that was submitted as a signed plan, or admitted again, has no fingerprint of its file.
+                let same =
+                    run.fingerprint == draft.fingerprint() || draft.is_source_of(&self.header(run).await?);
                 if !self.was_funded(run).await? {
                     // Nothing is at stake, so it is passed over unless it can simply go on.
                     if same && is_latest && !again && self.can_be_funded(run, draft).await? {
@@ -64,9 +66,8 @@ impl Local {
         if run.status != MissionStatus::Unfunded {
             return Ok(false);
         }
-        let (signed, fresh) = (self.header(run).await?, draft.plan(self.node.site()).await?);
-        let Header { issued_at, deadline, salt, .. } = signed;
-        Ok(now() < deadline && signed == Header { issued_at, deadline, salt, ..fresh.header().clone() })
+        let (signed, _) = self.node.fabric().signed_plan(run.id).await?;
+        Ok(now() < signed.header().deadline && is_remake_of(&draft.plan(self.node.site()).await?, &signed))
     }
 
     async fn header(&self, run: &Summary) -> Result<Header> {

@@ -1,7 +1,8 @@
-//! Local play: on a chain for development, one process acts for every party.
+//! One process that acts for every party whose key is at hand: on a chain for development, for all.
 
 mod earlier;
 mod outcome;
+mod restore;
 mod sidecars;
 mod stage;
 
@@ -9,11 +10,13 @@ use std::{sync::Arc, time::Duration};
 
 use tokio_util::sync::CancellationToken;
 use trias_fabric::Report;
-use trias_protocol::{Mission, MissionId, MissionStatus};
+use trias_protocol::{Approval, Mission, MissionId, MissionStatus};
 
 pub use self::outcome::{Balance, Outcome};
 use self::stage::{Part, Stage};
-use crate::{Draft, Node, NodeError, Project, Result, SignedPlan};
+use crate::{
+    Awaited, Draft, Node, NodeError, Project, Result, SignedPlan, mission::is_remake_of, now, site::unsigned,
+};
 
 /// How often the institution's file is looked at while a mission runs.
 const WATCH_EVERY: Duration = Duration::from_millis(200);
@@ -27,6 +30,8 @@ pub enum Activity<'a> {
     Prepared { who: &'a str, action: &'a str },
     /// `who` approved, funded or collected.
     Acted { who: &'a str, action: &'a str },
+    /// `who`, whose key is not at hand, has money to collect.
+    Awaited { who: &'a str, action: &'a str },
     /// The mission was started before, and goes on.
     Resumed(MissionId),
 }
@@ -34,7 +39,8 @@ pub enum Activity<'a> {
 /// Hears of each [`Activity`] as it happens.
 pub type Observer = Arc<dyn Fn(Activity<'_>) + Send + Sync>;
 
-/// A node, with the governor, the agents' owners, the approvers and the sponsors played around it.
+/// A node, with the governor, the agents' owners, the approvers and the sponsors played around it. What
+/// needs a key that is not at hand fails with [`NodeError::Unsigned`], which says who must do it.
 ///
 /// Every step is planned from what the chain and the store say, so the process may be killed anywhere:
 /// the next one goes on from there, and pays nothing twice.
@@ -58,7 +64,7 @@ impl Local {
         Ok(local)
     }
 
-    async fn align(&self) -> Result<()> {
+    async fn align(&self) -> Result<Vec<Awaited>> {
         self.node.check_new_versions().await?;
         self.stage.align().await
     }
@@ -72,25 +78,54 @@ impl Local {
     ///
     /// A file that was run before is resumed or only reported, unless it has ended and `again` is set.
     pub async fn run(&self, draft: &Draft, again: bool) -> Result<Outcome> {
-        self.align().await?;
+        let waiting = self.align().await?;
+        self.readmit(draft, again).await?;
         let id = match self.earlier(draft, again).await? {
             Some(id) => id,
-            None => self.submit(draft).await?.id,
+            None => self.submit(draft).await.map_err(|error| blame(error, &waiting))?.id,
         };
         self.play(id).await
     }
 
     /// Plans a mission, has it approved, and puts it to the check before escrow.
+    ///
+    /// A plan that needs keys which are not at hand is left beside the mission file, and taken up from
+    /// there once it has their signatures.
     pub async fn submit(&self, draft: &Draft) -> Result<Report> {
-        let site = self.node.site();
-        let plan = SignedPlan::sign(draft.plan(site).await?, site)?;
-        let approver = plan.mission.header().approver.clone();
-        if plan.approval.signatures.is_empty() {
-            return Err(NodeError::Unsigned(vec![format!("{} must approve the mission", approver.id)]));
+        let (site, mut plan) = (self.node.site(), self.plan(draft).await?);
+        let signers = plan.standing(site).await?.signers(site, None)?;
+        for signer in &signers {
+            plan.sign_as(signer, site).await?;
         }
-        let action = format!("approve the plan {:#}", plan.mission.id());
-        (self.stage.observer)(Activity::Acted { who: &approver.id, action: &action });
+        let (standing, approver) = (plan.standing(site).await?, &plan.mission.header().approver);
+        // A body that has nobody left to ask goes on to the pre-check, which says why that is not enough.
+        let waits = standing.signed.is_empty() || !(standing.is_approved() || standing.unsigned.is_empty());
+        if waits || !site.is_local() {
+            plan.write(draft.plan_path())?;
+        }
+        if waits {
+            let (demand, file) = (standing.demand(approver), draft.plan_path().display());
+            return Err(NodeError::Unsigned(vec![format!("{demand}: trias mission approve {file}")]));
+        }
+        if !signers.is_empty() {
+            let action = format!("approve the plan {:#}", plan.mission.id());
+            (self.stage.observer)(Activity::Acted { who: &approver.id, action: &action });
+        }
         self.node.admit(plan, draft.fingerprint()).await
+    }
+
+    /// The plan beside the mission file if it is still of that file, and else a new one.
+    async fn plan(&self, draft: &Draft) -> Result<SignedPlan> {
+        let fresh = draft.plan(self.node.site()).await?;
+        if let Some(old) = draft.plan_beside()?
+            && draft.is_source_of(old.mission.header())
+            && is_remake_of(&fresh, &old.mission)
+            && now() < old.mission.header().deadline
+            && !self.knows(old.mission.id()).await?
+        {
+            return Ok(old);
+        }
+        Ok(SignedPlan { mission: fresh, approval: Approval::default() })
     }
 
     /// Funds an admitted mission, runs it, and collects what each party is owed.
@@ -100,7 +135,12 @@ impl Local {
         let (header, status) = (mission.header(), fabric.report(id).await?.status);
         let unfunded = status == MissionStatus::Unfunded && site.contracts().mission(id).await?.is_none();
         if unfunded {
-            self.stage.take(Part::Setup, || site.approver_steps(&header.approver)).await?;
+            if !site.keyring().holds(&header.sponsor) {
+                let action =
+                    format!("fund it: trias mission fund {}", site.project().plan_path(id).display());
+                return Err(unsigned(&[Awaited::new(&header.sponsor, action)]));
+            }
+            self.stage.take(Part::Setup, || site.approver_steps(&header.approver)).await?.complete()?;
             self.stage.endow(&header.sponsor, mission.terms().budget).await?;
         }
         let opening = outcome::balances(site, &mission).await?;
@@ -112,8 +152,12 @@ impl Local {
         Outcome::gather(&self.node, &mission, report, opening, status.is_final()).await
     }
 
-    /// Applies each edit of the institution's file as the governor would, until `stop`.
+    /// Applies each edit of the institution's file as the governor would, until `stop`. On a real chain it
+    /// only waits, so that whoever can write that file does not thereby govern.
     pub async fn apply_edits(&self, stop: &CancellationToken) {
+        if !self.node.site().is_local() {
+            return stop.cancelled().await;
+        }
         while stop.run_until_cancelled(tokio::time::sleep(WATCH_EVERY)).await.is_some() {
             // The file may be half saved. Nothing is routed on it meanwhile.
             if let Err(error) = self.apply_institution().await {
@@ -129,7 +173,12 @@ impl Local {
     }
 
     async fn apply_institution(&self) -> Result<()> {
-        self.stage.take(Part::Mission, || self.node.site().institution_steps()).await
+        let site = self.node.site();
+        if site.is_local() {
+            return self.stage.take(Part::Mission, || site.institution_steps()).await?.complete();
+        }
+        let waiting: Vec<_> = site.institution_steps().await?.into_iter().map(Awaited::from).collect();
+        if waiting.is_empty() { Ok(()) } else { Err(unsigned(&waiting)) }
     }
 
     async fn run_applying_edits(&self, id: MissionId) -> Result<Report> {
@@ -154,14 +203,28 @@ impl Local {
     }
 
     async fn collect(&self, mission: &Mission, report: &Report) -> Result<()> {
-        let site = self.node.site();
+        let (site, mut waiting) = (self.node.site(), Vec::new());
         // Closing is final, so it waits until the log and the chain agree on who has been paid.
         if report.status.is_final() && report.reconciled {
-            self.stage.take(Part::Mission, || site.refund_steps(mission)).await?;
+            waiting = self.stage.take(Part::Mission, || site.refund_steps(mission)).await?.waiting;
         }
-        for party in outcome::parties(mission).filter(|party| site.keyring().key(party).is_some()) {
-            self.stage.take(Part::Mission, || site.withdrawal_steps(party)).await?;
+        for party in outcome::parties(mission) {
+            waiting.extend(self.stage.take(Part::Mission, || site.withdrawal_steps(party)).await?.waiting);
+        }
+        for step in &waiting {
+            (self.stage.observer)(Activity::Awaited { who: &step.signer.id, action: &step.action });
         }
         Ok(())
+    }
+}
+
+/// A service that is not on chain is no fault of the mission file while its registration waits for a key.
+fn blame(error: NodeError, waiting: &[Awaited]) -> NodeError {
+    let is_about_a_service = |path: &str| path.starts_with("services[");
+    match &error {
+        NodeError::Input(fault) if !waiting.is_empty() && fault.path().is_some_and(is_about_a_service) => {
+            unsigned(waiting)
+        }
+        _ => error,
     }
 }

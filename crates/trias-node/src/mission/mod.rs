@@ -1,20 +1,23 @@
 //! From a mission file to a signed plan.
 
+mod approval;
 mod file;
 mod input;
 mod order;
+mod origin;
 mod plan;
 mod signed;
 mod tasks;
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use alloy_primitives::keccak256;
 use serde_json::Value;
 use trias_input::{Decimal, Diagnostic, Source};
 use trias_protocol::{Task, Tier};
 
-pub use self::signed::SignedPlan;
+pub(crate) use self::origin::is_remake_of;
+pub use self::{approval::Standing, signed::SignedPlan};
 use self::{file::MissionFile, tasks::DraftTask};
 use crate::{Project, files, project::Documents};
 
@@ -29,6 +32,7 @@ pub struct Draft {
     file: MissionFile,
     tasks: Vec<DraftTask>,
     fingerprint: String,
+    plan_path: PathBuf,
 }
 
 impl Draft {
@@ -46,7 +50,8 @@ impl Draft {
         // Of what was written and not of our types, so that a later release gives the same.
         let content = serde_json_canonicalizer::to_vec(&(source.parse::<Value>()?, documents.hashes()))
             .map_err(|error| Diagnostic::new(error.to_string()).in_file(source.name()))?;
-        let draft = Self { source, file, tasks, fingerprint: keccak256(content).to_string() };
+        let (fingerprint, plan_path) = (keccak256(content).to_string(), path.with_extension("plan.json"));
+        let draft = Self { source, file, tasks, fingerprint, plan_path };
         draft.check_budget()?;
         Ok(draft)
     }

@@ -2,7 +2,6 @@
 
 use std::collections::BTreeSet;
 
-use alloy_primitives::B256;
 use trias_authority::Institution;
 use trias_input::{Decimal, Diagnostic, Timestamp, normalize};
 use trias_protocol::{
@@ -50,7 +49,7 @@ impl Draft {
             providers: providers(site, institution, &used).await?,
             issued_at: names.at,
             deadline: self.deadline(site, names.at).await?,
-            salt: B256::random(),
+            salt: self.salt(),
         };
         let tasks = self.tasks.iter().map(|draft| self.task(draft, &used, &names, &header.token));
         let plan = Plan { version: PLAN_VERSION, tasks: tasks.collect::<Result<_, _>>()?, header };

@@ -3,11 +3,12 @@
 use std::path::Path;
 
 use serde::{Deserialize, Serialize};
-use trias_authority::EntityKind;
+
 use trias_input::{Diagnostic, Source};
 use trias_protocol::{Approval, Domain, Mission, Plan};
 
-use crate::{Result, Site, files, now};
+use super::approval::eligible;
+use crate::{Result, Site, files};
 
 const VERSION: u32 = 1;
 
@@ -33,17 +34,24 @@ impl SignedPlan {
     /// Signs with the approver's key, or with those of a body's members who have not stood aside, as far
     /// as the site has them.
     pub fn sign(mission: Mission, site: &Site) -> Result<Self, Diagnostic> {
-        let (header, edition) = (mission.header(), site.institution().current()?);
-        let signers = match edition.institution().entity(&header.approver.id) {
-            Some(body) if body.kind() == EntityKind::Body => (body.members(now()).into_iter())
-                .filter(|member| !header.recused.iter().any(|id| id == member.id()))
-                .filter_map(|member| site.keyring().account(member, now()))
-                .collect(),
-            _ => vec![header.approver.clone()],
-        };
-        let keys = signers.iter().filter_map(|signer| site.keyring().key(signer));
-        let approval = keys.map(|key| key.sign(&mission.id().0)).collect();
+        let signers = eligible(mission.header(), site.institution().current()?.institution(), site);
+        let keys = signers.iter().filter_map(|signer| site.keyring().unlock(signer).transpose());
+        let approval = keys.map(|key| Ok(key?.sign(&mission.id().0))).collect::<Result<_, Diagnostic>>()?;
         Ok(Self { mission, approval })
+    }
+
+    /// Writes a plan that has no signature yet. Only with `replace` does it overwrite anything but another
+    /// such plan.
+    pub fn create(mission: Mission, path: &Path, replace: bool) -> Result<Self> {
+        if !replace && path.exists() && !Self::read(path).is_ok_and(|old| old.approval.signatures.is_empty())
+        {
+            let fault = Diagnostic::new("this file is a signed plan, or no plan at all");
+            let mend = "keep it and name another with --out, or overwrite it with --replace";
+            return Err(fault.in_file(path.display().to_string()).with_help(mend).into());
+        }
+        let plan = Self { mission, approval: Approval::default() };
+        plan.write(path)?;
+        Ok(plan)
     }
 
     /// Reads what [`Self::write`] wrote. The signatures are not checked here.

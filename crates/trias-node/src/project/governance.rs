@@ -10,12 +10,14 @@ use crate::units::Period;
 #[derive(Debug, Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct Governance {
-    /// The entity that grants roles and applies the institution. Absent: whoever governs now.
+    /// Who grants roles and applies the institution. Here and below, a party is an entity's id or an address.
     pub(crate) governor: Option<String>,
-    /// The entities that rule on freezes.
-    pub(crate) adjudicators: Vec<String>,
-    /// The entities that may approve missions on chain. Local play adds each mission's approver.
-    pub(crate) approvers: Vec<String>,
+    /// The keys of all nodes. Absent: the node's key at hand gets its roles, and nobody loses them.
+    pub(crate) nodes: Option<Vec<String>>,
+    /// All who rule on freezes. Absent: the role is left as it is.
+    pub(crate) adjudicators: Option<Vec<String>>,
+    /// All who may approve missions. Absent: the role is left as it is. A local chain adds each mission's.
+    pub(crate) approvers: Option<Vec<String>>,
     /// The parameters of the contracts.
     pub(super) constitution: ConstitutionTable,
 }

@@ -2,7 +2,9 @@
 
 mod config;
 mod documents;
+mod edit;
 mod governance;
+mod plans;
 mod services;
 mod settings;
 

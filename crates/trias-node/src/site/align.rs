@@ -2,47 +2,42 @@
 
 use alloy_primitives::Address;
 use trias_authority::{EntityKind, Institution};
-use trias_chain::{Body, Role};
+use trias_chain::{Body, Constitution, Role};
 use trias_protocol::Party;
 
-use super::{Site, Step};
+use super::{Site, Step, powers::label};
 use crate::{Result, now};
 
 impl Site {
-    /// What brings the governor, the constitution and the roles in line with `trias.toml`.
-    ///
-    /// It only grants: the contract cannot list who holds a role, so it finds nobody to revoke.
+    /// What brings the constitution, the roles and the governor in line with `trias.toml`. It only grants:
+    /// finding whom to revoke takes the chain's whole history, which [`Self::sync`] reads.
     pub async fn governance_steps(&self) -> Result<Vec<Step>> {
-        let edition = self.institution().current()?;
-        let (contracts, wanted) = (self.contracts(), self.project().governance());
-        let names = self.names(edition.institution());
-        let mut governor = self.governor(edition.institution()).await?;
-        let mut steps = Vec::new();
-
-        if let Some(name) = &wanted.governor {
-            let next = names.account(name, "governance.governor")?;
-            if next.address != governor.address {
-                if contracts.nominee().await? != Some(next.address) {
-                    let action = format!("nominate {} as governor", next.id);
-                    steps.push(Step::new(&governor, action, contracts.nominate(Some(next.address))));
-                }
-                steps.push(Step::new(&next, "accept the governorship", contracts.accept_governorship()));
-                governor = next;
+        let (contracts, edition) = (self.contracts(), self.institution().current()?);
+        let governor = self.governor().await?;
+        let mut steps = Vec::from_iter(self.amendment_step(&governor).await?);
+        for role in Role::ALL {
+            for holder in self.listed(*role)?.unwrap_or_default() {
+                steps.extend(self.body_step(&governor, edition.institution(), &holder).await?);
+                steps.extend(self.grant(&governor, *role, &holder).await?);
             }
         }
-        steps.extend(self.amendment_step(&governor).await?);
-
-        let node = Party { id: "the node".into(), address: self.keyring().node()?.address() };
-        for role in Role::NODE {
-            steps.extend(self.grant(&governor, role, &node).await?);
+        if self.project().governance().nodes.is_none()
+            && let Some(node) = self.keyring().node_account()?
+        {
+            for role in Role::NODE {
+                steps.extend(self.grant(&governor, role, &node).await?);
+            }
         }
-        for (index, name) in wanted.adjudicators.iter().enumerate() {
-            let adjudicator = names.account(name, &format!("governance.adjudicators[{index}]"))?;
-            steps.extend(self.grant(&governor, Role::Adjudicator, &adjudicator).await?);
-        }
-        for (index, name) in wanted.approvers.iter().enumerate() {
-            let approver = names.approver(name, &format!("governance.approvers[{index}]"))?;
-            steps.extend(self.enable(&governor, edition.institution(), &approver).await?);
+        // Last, since the steps above are the present governor's.
+        if let Some(name) = &self.project().governance().governor {
+            let next = self.names(edition.institution()).party(name, "governance.governor")?;
+            if next.address != governor.address {
+                steps.push(if contracts.nominee().await? == Some(next.address) {
+                    Step::new(&next, "accept the governorship", contracts.accept_governorship())
+                } else {
+                    self.nomination(&governor, &next)
+                });
+            }
         }
         Ok(steps)
     }
@@ -56,22 +51,50 @@ impl Site {
         }
         let version = applied.map_or(1, |applied| applied.version.saturating_add(1));
         Ok(vec![Step::new(
-            &self.governor(edition.institution()).await?,
+            &self.governor().await?,
             format!("apply version {version} of the institution"),
             self.contracts().set_institution(edition.digest(), version),
         )])
     }
 
-    /// What lets the contracts accept an approver's signature.
+    /// What lets the contracts accept an approver's signature. On a real chain there is nothing, since only
+    /// `trias.toml` and the governor's own orders give roles there.
     pub async fn approver_steps(&self, approver: &Party) -> Result<Vec<Step>> {
-        let edition = self.institution().current()?;
-        self.enable(&self.governor(edition.institution()).await?, edition.institution(), approver).await
+        if !self.is_local() {
+            return Ok(Vec::new());
+        }
+        let (governor, edition) = (self.governor().await?, self.institution().current()?);
+        let body = self.body_step(&governor, edition.institution(), approver).await?;
+        Ok(body.into_iter().chain(self.grant(&governor, Role::Approver, approver).await?).collect())
     }
 
-    async fn governor(&self, institution: &Institution) -> Result<Party> {
+    /// Who `trias.toml` gives a role to, or `None` if it has no list for that role.
+    pub(super) fn listed(&self, role: Role) -> Result<Option<Vec<Party>>> {
+        let (wanted, edition) = (self.project().governance(), self.institution().current()?);
+        let (key, list) = match role {
+            Role::Operator | Role::Guardian | Role::Verifier => ("nodes", &wanted.nodes),
+            Role::Adjudicator => ("adjudicators", &wanted.adjudicators),
+            Role::Approver => ("approvers", &wanted.approvers),
+        };
+        let names = self.names(edition.institution());
+        let resolve = |(index, name): (usize, &String)| {
+            let path = format!("governance.{key}[{index}]");
+            match role {
+                Role::Approver if edition.institution().entity(name).is_some() => names.approver(name, &path),
+                _ => names.party(name, &path),
+            }
+        };
+        Ok(list.as_ref().map(|list| list.iter().enumerate().map(resolve).collect()).transpose()?)
+    }
+
+    pub(crate) async fn governor(&self) -> Result<Party> {
         let address = self.contracts().governor().await?;
-        let holder = institution.key_holder(&address.to_string(), now());
-        Ok(Party { id: holder.map_or("the governor", |holder| holder.id()).to_owned(), address })
+        Ok(Party { id: self.name_of(address).unwrap_or_else(|| "the governor".into()), address })
+    }
+
+    /// An idle local chain makes no blocks, so its last one says little of the time.
+    pub(super) async fn time(&self) -> Result<u64> {
+        Ok(self.contracts().rpc().head().await?.timestamp.max(now().unix().unsigned_abs()))
     }
 
     async fn amendment_step(&self, governor: &Party) -> Result<Option<Step>> {
@@ -84,49 +107,58 @@ impl Site {
                 step("cancel the pending amendment", contracts.cancel_amendment())
             }
             Some(pending) if pending.constitution == wanted => {
-                // An idle local chain makes no blocks, so its last one says little of the time.
-                let time = contracts.rpc().head().await?.timestamp.max(now().unix().unsigned_abs());
-                step("enact the amendment", contracts.enact_amendment()).filter(|_| time > pending.ready_at)
+                let is_ready = self.time().await? > pending.ready_at;
+                step("enact the amendment", contracts.enact_amendment()).filter(|_| is_ready)
             }
-            _ => {
-                let hours = in_force.timelock.div_ceil(3600);
-                let action = format!("propose the new constitution, which can take effect in {hours} hours");
-                step(&action, contracts.propose_amendment(&wanted))
-            }
+            _ => Some(self.proposal(governor, &in_force, &wanted)),
         })
     }
 
-    async fn enable(
-        &self,
-        governor: &Party,
-        institution: &Institution,
-        approver: &Party,
-    ) -> Result<Vec<Step>> {
-        let mut steps = Vec::new();
-        if let Some(entity) =
-            institution.entity(&approver.id).filter(|entity| entity.kind() == EntityKind::Body)
-        {
-            let accounts =
-                entity.members(now()).into_iter().filter_map(|one| self.keyring().account(one, now()));
-            let mut members: Vec<Address> = accounts.map(|member| member.address).collect();
-            members.sort_unstable();
-            members.dedup();
-            let quorum = u8::try_from(entity.quorum().unwrap_or(1).max(1)).unwrap_or(u8::MAX);
-            // A body that cannot reach its quorum is recorded as none, so that it can approve nothing.
-            let wanted = (members.len() >= usize::from(quorum)).then_some(Body { members, quorum });
-            if self.contracts().body(approver.address).await? != wanted {
-                let body = wanted.unwrap_or(Body { members: Vec::new(), quorum: 0 });
-                let tx = self.contracts().set_body(approver.address, &body);
-                steps.push(Step::new(governor, format!("record the members of {}", approver.id), tx));
-            }
-        }
-        steps.extend(self.grant(governor, Role::Approver, approver).await?);
-        Ok(steps)
+    pub(super) fn proposal(&self, by: &Party, in_force: &Constitution, wanted: &Constitution) -> Step {
+        let hours = in_force.timelock.div_ceil(3600);
+        let action = format!("propose the new constitution, which can take effect in {hours} hours");
+        Step::new(by, action, self.contracts().propose_amendment(wanted))
     }
 
-    async fn grant(&self, governor: &Party, role: Role, to: &Party) -> Result<Option<Step>> {
+    pub(super) fn nomination(&self, by: &Party, next: &Party) -> Step {
+        let action = format!("nominate {} as governor", label(next));
+        Step::new(by, action, self.contracts().nominate(Some(next.address)))
+    }
+
+    /// What records a party's members, if it is a body.
+    pub(super) async fn body_step(
+        &self,
+        by: &Party,
+        institution: &Institution,
+        party: &Party,
+    ) -> Result<Option<Step>> {
+        let Some(entity) = institution.entity(&party.id).filter(|one| one.kind() == EntityKind::Body) else {
+            return Ok(None);
+        };
+        let accounts = entity.members(now()).into_iter().filter_map(|one| self.keyring().account(one, now()));
+        let mut members: Vec<Address> = accounts.map(|member| member.address).collect();
+        members.sort_unstable();
+        members.dedup();
+        let quorum = u8::try_from(entity.quorum().unwrap_or(1).max(1)).unwrap_or(u8::MAX);
+        // A body that cannot reach its quorum is recorded as none, so that it can approve nothing.
+        let wanted = (members.len() >= usize::from(quorum)).then_some(Body { members, quorum });
+        if self.contracts().body(party.address).await? == wanted {
+            return Ok(None);
+        }
+        let tx = self
+            .contracts()
+            .set_body(party.address, &wanted.unwrap_or(Body { members: Vec::new(), quorum: 0 }));
+        Ok(Some(Step::new(by, format!("record the members of {}", party.id), tx)))
+    }
+
+    pub(super) async fn grant(&self, by: &Party, role: Role, to: &Party) -> Result<Option<Step>> {
         let held = self.contracts().has_role(role, to.address).await?;
-        let action = format!("grant the {role} role to {}", to.id);
-        Ok((!held).then(|| Step::new(governor, action, self.contracts().grant(role, to.address))))
+        let action = format!("grant the {role} role to {}", label(to));
+        Ok((!held).then(|| Step::new(by, action, self.contracts().grant(role, to.address))))
+    }
+
+    pub(super) fn revocation(&self, by: &Party, role: Role, from: &Party) -> Step {
+        let action = format!("revoke the {role} role of {}", label(from));
+        Step::new(by, action, self.contracts().revoke(role, from.address))
     }
 }

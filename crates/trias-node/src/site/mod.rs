@@ -1,23 +1,41 @@
 //! A project on its chain: what can be read there, and what its keys can send.
 
 mod align;
+mod cases;
 pub(crate) mod deployment;
 mod escrow;
+mod history;
+mod money;
 mod names;
+mod parties;
+mod powers;
 mod registry;
+mod rollout;
+mod steps;
+mod sync;
 mod wallet;
 
 use std::{fmt, sync::Arc};
 
 use trias_authority::Institution;
-use trias_chain::{ChainError, Contracts, Deployment, EmbeddedChain, Network, Receipt, Rpc, Tx};
+use trias_chain::{Contracts, Deployment, EmbeddedChain, Network, Rpc, Tx};
 use trias_fabric::InstitutionFile;
-use trias_input::{Decimal, Diagnostic};
+use trias_input::Decimal;
 use trias_protocol::Party;
 
-pub(crate) use self::names::{Names, Owner};
 use self::wallet::Wallet;
-use crate::{Keyring, NodeError, Project, Result, now};
+pub use self::{
+    cases::{Docket, Tally, Verdict, Vote},
+    powers::{Order, Powers, Seat},
+    rollout::{Quote, Rollout},
+    steps::{Awaited, Progress, Taken},
+};
+pub(crate) use self::{
+    names::{Names, Owner},
+    parties::parse_address,
+    steps::{failure, give_gas, unsigned},
+};
+use crate::{Keyring, Project, Result, now};
 
 /// A project, its deployed contracts, its institution and the keys at hand. Clones share it.
 ///
@@ -73,10 +91,7 @@ impl Site {
     /// Connects to a project whose contracts are deployed.
     pub async fn open(project: Project) -> Result<Self> {
         let (rpc, embedded) = project.connect()?;
-        let deployment = deployment::load(&project, &rpc).await?.ok_or_else(|| {
-            Diagnostic::new("the project's contracts are not deployed yet")
-                .with_help("on a local chain, `trias run` deploys them")
-        })?;
+        let deployment = deployment::load(&project, &rpc).await?.ok_or_else(deployment::missing)?;
         Self::new(project, rpc, embedded, deployment).await
     }
 
@@ -149,25 +164,6 @@ impl Site {
         Decimal::from_units(units, self.decimals())
     }
 
-    /// Takes a step, or fails with [`NodeError::Unsigned`] if its signer's key is not at hand.
-    pub async fn send(&self, step: &Step) -> Result<Receipt> {
-        let key =
-            self.keyring().key(&step.signer).ok_or_else(|| NodeError::Unsigned(vec![step.to_string()]))?;
-        self.0.wallet.sender(key).await?.send(step.tx.clone()).await.map_err(|error| NodeError::Step {
-            signer: step.signer.id.clone(),
-            action: step.action.clone(),
-            cause: explain(&error),
-        })
-    }
-
-    /// Waits for what an earlier process signed for a party, so that steps are planned on all of it.
-    pub async fn flush(&self, party: &Party) -> Result<()> {
-        if let Some(key) = self.keyring().key(party) {
-            self.0.wallet.sender(key).await?;
-        }
-        Ok(())
-    }
-
     /// Resolves the names in `trias.toml`.
     pub(crate) fn names<'a>(&'a self, institution: &'a Institution) -> Names<'a> {
         Names { institution, keyring: self.keyring(), source: self.project().source(), at: now() }
@@ -176,8 +172,4 @@ impl Site {
     fn amount(&self, units: u128) -> String {
         format!("{} {}", self.tokens(units), self.symbol())
     }
-}
-
-fn explain(error: &ChainError) -> String {
-    error.refusal().map_or_else(|| error.to_string(), |refusal| refusal.to_string())
 }

@@ -5,6 +5,7 @@ use trias_chain::Body;
 use trias_input::{Diagnostic, Source, Timestamp, normalize};
 use trias_protocol::{AgentId, Party, ServiceId};
 
+use super::parties::{UNNAMED, parse_address};
 use crate::{Keyring, project::Service};
 
 /// The Agents contract's limit.
@@ -63,8 +64,20 @@ impl<'a> Names<'a> {
         self.keyring.account(entity, self.at).ok_or_else(|| {
             self.source
                 .error_at(path, format!("`{}` needs an account here, and has no live key", entity.id()))
-                .with_help("give it an address under `keys` in the institution")
+                .with_help(format!(
+                    "list its address under `keys`, as with: trias key enroll {} ADDRESS",
+                    entity.id()
+                ))
         })
+    }
+
+    /// An account by its entity's id, or by its address.
+    pub(crate) fn party(&self, name: &str, path: &str) -> Result<Party, Diagnostic> {
+        let address = parse_address(name)
+            .map_err(|error| self.source.error_at(path, error.cause()).with_help("copy the address again"))?;
+        let Some(address) = address else { return self.account(name, path) };
+        let holder = self.institution.key_holder(&address.to_string(), self.at);
+        Ok(Party { id: holder.map_or(UNNAMED, EntityRef::id).to_owned(), address })
     }
 
     /// A body approves through its members, under an address that nobody has the key of.

@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 
 use serde_json::json;
+use trias_chain::Network;
 use trias_input::Plain;
 use trias_node::example;
 
@@ -15,7 +16,10 @@ use crate::{
 pub(crate) struct Args {
     /// Where to write it. Nothing is overwritten
     dir: PathBuf,
-    /// Use the chain at this URL, such as a local anvil, in place of the embedded one
+    /// Write a project for base-sepolia, op-sepolia or arbitrum-sepolia, which has no development keys
+    #[arg(long, value_name = "NAME")]
+    network: Option<String>,
+    /// Use the chain at this URL, such as a local anvil, in place of the embedded one or the public RPC
     #[arg(long, value_name = "URL")]
     rpc_url: Option<String>,
     /// Print the result as JSON
@@ -29,11 +33,21 @@ const TOUR: &str = "\
   mission.toml      a mission that completes; refused.toml and frozen.toml are two that do not
   keys/             development keys, for a local chain only";
 
+const PARTIES: &str = "governor treasury finance_officer node arbiter_1 arbiter_2 ledger_vendor ledger_agent";
+
 pub(crate) fn run(args: &Args) -> Result<Exit, Failure> {
-    let files = example::init(&args.dir, args.rpc_url.as_deref())?;
+    let network = super::deploy::network(args.network.as_deref())?.unwrap_or(Network::LOCAL);
+    let files = example::init_on(&args.dir, network, args.rpc_url.as_deref())?;
     let dir = args.dir.display().to_string();
     if args.json {
         say_json(&json!({ "dir": dir, "files": files }))?;
+    } else if !network.is_local() {
+        say(format_args!(
+            "Wrote a project for {network} to {}. In that directory, make its keys:\n",
+            Plain(&dir)
+        ))?;
+        say(format_args!("  {STRONG}trias key new --enroll {PARTIES}{STRONG:#}\n"))?;
+        say(format_args!("Then see what the contracts cost: {STRONG}trias deploy --dry-run{STRONG:#}"))?;
     } else {
         let dir = Plain(&dir);
         say(format_args!("Wrote a project to {dir}:\n\n  {TOUR}\n"))?;

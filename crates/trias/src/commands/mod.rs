@@ -2,9 +2,17 @@
 
 mod check;
 mod demo;
+mod deploy;
 mod example_agent;
+mod gov;
 mod init;
+mod institution;
+mod key;
+mod mission;
 mod run;
+mod sync;
+mod unfreeze;
+mod withdraw;
 
 use crate::{
     context::{Context, block_on},
@@ -21,6 +29,24 @@ pub(crate) enum Command {
     Run(run::Args),
     /// Judge whether approvers had the authority, from the facts of an institution
     Check(check::Args),
+    /// Work with the facts that approvals are checked against
+    #[command(subcommand)]
+    Institution(institution::Command),
+    /// Make, import and list keys
+    Key(key::Args),
+    /// Put the contracts on a chain, or confirm their code there
+    Deploy(deploy::Args),
+    /// Bring the chain in line with the project, and list what waits for others
+    Sync(sync::Args),
+    /// Take a mission through its steps, one party at a time
+    #[command(subcommand)]
+    Mission(mission::Command),
+    /// Collect what the contracts owe you
+    Withdraw(withdraw::Args),
+    /// Govern roles, parameters and the treasury, and rule on cases
+    Gov(gov::Args),
+    /// Vote to lift a freeze, as an adjudicator
+    Unfreeze(unfreeze::Args),
     #[command(hide = true)]
     ExampleAgent(example_agent::Args),
 }
@@ -32,6 +58,14 @@ impl Command {
             Self::Init(args) => init::run(&args),
             Self::Run(args) => block_on(run::run(&args, context)),
             Self::Check(args) => check::run(&args),
+            Self::Institution(command) => command.run(context),
+            Self::Key(args) => key::run(&args, context),
+            Self::Deploy(args) => block_on(deploy::run(&args, context)),
+            Self::Sync(args) => block_on(sync::run(&args, context)),
+            Self::Mission(command) => command.run(context),
+            Self::Withdraw(args) => block_on(withdraw::run(&args, context)),
+            Self::Gov(args) => block_on(gov::run(&args, context)),
+            Self::Unfreeze(args) => block_on(unfreeze::run(&args, context)),
             Self::ExampleAgent(args) => example_agent::run(&args),
         }
     }

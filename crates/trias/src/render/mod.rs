@@ -1,5 +1,6 @@
 //! How things look in a terminal, for every command that shows them.
 
+mod plan;
 mod progress;
 mod report;
 mod table;
@@ -8,6 +9,7 @@ mod verdict;
 use serde::Serialize;
 
 pub(crate) use self::{
+    plan::plan,
     progress::{activity, notice},
     report::outcome,
     table::Table,

@@ -21,6 +21,7 @@ pub(crate) fn activity(activity: Activity<'_>) {
     match activity {
         Activity::Prepared { who, action } => line(FAINT, "set-up", &format!("{who}: {action}")),
         Activity::Acted { who, action } => line(STRONG, "signed", &format!("{who}: {action}")),
+        Activity::Awaited { who, action } => line(WARN, "to do", &format!("{who}: {action}")),
         Activity::Resumed(id) => line(STRONG, "resuming", &format!("mission {id:#}")),
         _ => {}
     }

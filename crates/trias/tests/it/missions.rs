@@ -108,7 +108,7 @@ fn the_chain_follows_the_governance_in_the_project() {
         .run()
         .exits(0)
         .says("charter: accept the governorship")
-        .says("charter: propose the new constitution");
+        .says("the governor: propose the new constitution");
     let fee = || project.on_chain(async |site| site.contracts().constitution().await.unwrap().fee_bps);
     assert_eq!(fee(), 1000);
 

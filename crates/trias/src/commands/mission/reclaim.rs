@@ -1,0 +1,34 @@
+//! `trias mission reclaim`: what a mission has not paid out, back to its sponsor. It needs no node.
+
+use std::path::Path;
+
+use trias_node::{SignedPlan, Site};
+
+use crate::{
+    context::Context,
+    exit::{Exit, Failure},
+    signing::{self, As, conclude},
+};
+
+#[derive(Debug, clap::Args)]
+pub(crate) struct Args {
+    /// The mission's full id, or its plan's file
+    mission: String,
+    /// End a mission that is still open. Agents then have the grace period to claim verified work
+    #[arg(long)]
+    cancel: bool,
+    #[command(flatten)]
+    who: As,
+    /// Print the result as JSON
+    #[arg(long)]
+    json: bool,
+}
+
+pub(crate) async fn run(args: &Args, context: &Context) -> Result<Exit, Failure> {
+    let from_file = |_| SignedPlan::read(Path::new(&args.mission)).map(|plan| plan.mission.id());
+    let id = args.mission.parse().or_else(from_file)?;
+    let site = Site::open(context.project()?).await?;
+    let progress = site.reclaim(id, args.cancel, args.who.actor.as_deref(), signing::sent).await?;
+    let done = "The mission is closed, and nothing of it is left in the contracts for its sponsor.";
+    conclude(&progress, done, args.json.then_some(&progress))
+}
