@@ -1,14 +1,26 @@
 //! Who may ask for what. Nothing reaches the journal or a backend without passing here.
 
-use std::{collections::HashMap, sync::Arc};
+use std::{
+    collections::HashMap,
+    sync::Arc,
+    time::{Duration, SystemTime},
+};
 
 use alloy_primitives::{Address, B256};
+use parking_lot::Mutex;
 use trias_protocol::{
     AgentId, Checkpoint, Domain, MissionId, ServiceId,
     wire::{Refusal, RefusalCode, SignedCancel, SignedDispatch},
 };
 
-use crate::{Error, Registry, Service, registry::Cache};
+use crate::{
+    Error, Registry, Service,
+    registry::{Cache, MAX_ENTRIES},
+};
+
+/// How long past its deadline a dispatch is answered. It allows for clocks that differ, and is all the
+/// time in which a copy of the dispatch can fetch the result.
+const MAX_AGE: Duration = Duration::from_mins(5);
 
 pub(crate) struct Gate {
     domain: Domain,
@@ -17,6 +29,10 @@ pub(crate) struct Gate {
     registry: Arc<dyn Registry>,
     operators: Cache<Address, ()>,
     plans: Cache<MissionId, B256>,
+    ended_plans: Cache<MissionId, B256>,
+    /// The plan that each operator was last served for. Claims matter most while the chain is out of
+    /// reach, and these are checked without it.
+    served: Mutex<HashMap<(MissionId, Address), B256>>,
 }
 
 impl Gate {
@@ -32,13 +48,28 @@ impl Gate {
                 return Err(Error::DuplicateService(twin.id));
             }
         }
-        Ok(Self { domain, agent, services, registry, operators: Cache::new(), plans: Cache::new() })
+        let (operators, plans, ended_plans) = (Cache::new(), Cache::new(), Cache::new());
+        Ok(Self {
+            domain,
+            agent,
+            services,
+            registry,
+            operators,
+            plans,
+            ended_plans,
+            served: Mutex::default(),
+        })
     }
 
     /// The service to run, if an operator asks for a task that a funded plan gives to it.
     pub(crate) async fn dispatch(&self, signed: &SignedDispatch) -> Result<&Service, Refusal> {
-        self.operator(signed.signer(&self.domain)).await?;
+        let operator = self.operator(signed.signer(&self.domain)).await?;
         let dispatch = &signed.dispatch;
+        let now = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
+        if now.saturating_sub(Duration::from_millis(dispatch.deadline_ms)) > MAX_AGE {
+            let message = "the deadline is long past; compare the clocks of node and sidecar";
+            return Err(Refusal::new(RefusalCode::Expired, message));
+        }
         let (mission, task) = (dispatch.mission, dispatch.proof.task());
         let service = self.service(dispatch.service)?;
         let root = self.plans.get(mission, async { self.registry.plan_root(mission).await }).await?;
@@ -50,6 +81,11 @@ impl Gate {
         } else if !task.offers.iter().any(|offer| offer.agent == self.agent && offer.service == service.id) {
             "is not given to this agent and service"
         } else {
+            let mut served = self.served.lock();
+            if served.len() >= MAX_ENTRIES {
+                served.clear();
+            }
+            served.insert((mission, operator), root);
             return Ok(service);
         };
         Err(Refusal::new(RefusalCode::NotAssigned, format!("task {} {fault}", task.index)))
@@ -61,20 +97,33 @@ impl Gate {
         self.service(signed.cancel.service).map(drop)
     }
 
+    /// Passes only what the contract would take as a proof, so that no altered copy is ever kept.
     pub(crate) async fn claim(&self, checkpoint: &Checkpoint) -> Result<(), Refusal> {
-        self.operator(checkpoint.attester(&self.domain)).await?;
-        if checkpoint.payees().iter().any(|(_, payee)| payee.agent == self.agent) {
-            Ok(())
+        let (mission, attester) = (checkpoint.mission(), checkpoint.attester(&self.domain));
+        let known = attester.and_then(|attester| self.served.lock().get(&(mission, attester)).copied());
+        let root = if let Some(root) = known {
+            root
         } else {
-            Err(Refusal::new(RefusalCode::NotAssigned, "the checkpoint pays nothing to this agent"))
-        }
+            self.operator(attester).await?;
+            let root = self.ended_plans.get(mission, async { self.registry.funded_root(mission).await });
+            let unfunded = || Refusal::new(RefusalCode::NotFunded, format!("{mission} is not funded"));
+            root.await?.ok_or_else(unfunded)?
+        };
+        let fault = if checkpoint.plan_root() != Some(root) {
+            "the checkpoint's proofs do not lead to the funded plan"
+        } else if !checkpoint.payees().iter().any(|(_, payee)| payee.agent == self.agent) {
+            "the checkpoint pays nothing to this agent"
+        } else {
+            return Ok(());
+        };
+        Err(Refusal::new(RefusalCode::NotAssigned, fault))
     }
 
-    async fn operator(&self, signer: Option<Address>) -> Result<(), Refusal> {
+    async fn operator(&self, signer: Option<Address>) -> Result<Address, Refusal> {
         let signer =
             signer.ok_or_else(|| Refusal::new(RefusalCode::NotOperator, "the signature is not valid"))?;
         let lookup = async { Ok(self.registry.is_operator(signer).await?.then_some(())) };
-        self.operators.get(signer, lookup).await?.ok_or_else(|| {
+        self.operators.get(signer, lookup).await?.map(|()| signer).ok_or_else(|| {
             let Domain { chain_id, collaboration } = self.domain;
             let message = format!(
                 "the signer {signer} is not an operator of {collaboration} on chain {chain_id}; \

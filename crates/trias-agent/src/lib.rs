@@ -10,6 +10,7 @@ mod gate;
 mod journal;
 mod registry;
 mod routes;
+mod server;
 mod sidecar;
 
 pub use backend::Backend;

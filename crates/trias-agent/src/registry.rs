@@ -16,8 +16,8 @@ use trias_protocol::{
 
 /// How long a revoked operator or a closed mission may still be served.
 const FRESH_FOR: Duration = Duration::from_secs(2);
-const LOOKUP_TIMEOUT: Duration = Duration::from_secs(10);
-const MAX_ENTRIES: usize = 4096;
+pub(crate) const LOOKUP_TIMEOUT: Duration = Duration::from_secs(10);
+pub(crate) const MAX_ENTRIES: usize = 4096;
 
 /// Why the chain gave no answer. It is logged and never sent to a caller, since it may name an RPC URL.
 pub type RegistryError = Box<dyn std::error::Error + Send + Sync>;
@@ -29,6 +29,16 @@ pub trait Registry: Send + Sync + 'static {
 
     /// The root of the mission's plan, if the mission is funded and open.
     fn plan_root(&self, mission: MissionId) -> BoxFuture<'_, Result<Option<B256>, RegistryError>>;
+
+    /// As [`Self::plan_root`], but also once the mission has ended, when its work can still be claimed.
+    fn funded_root(&self, mission: MissionId) -> BoxFuture<'_, Result<Option<B256>, RegistryError>> {
+        self.plan_root(mission)
+    }
+
+    /// Whether the mission will never again run or pay a task, so that it can be forgotten.
+    fn is_over(&self, _mission: MissionId) -> BoxFuture<'_, Result<bool, RegistryError>> {
+        Box::pin(async { Ok(false) })
+    }
 }
 
 type Answer<V> = Result<Option<V>, Refusal>;

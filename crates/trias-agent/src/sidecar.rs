@@ -3,7 +3,7 @@
 use std::{fmt, path::PathBuf, pin::pin, sync::Arc, time::Duration};
 
 use alloy_primitives::B256;
-use axum::{Router, serve::ListenerExt};
+use axum::Router;
 use tokio::{net::TcpListener, time::timeout};
 use tokio_util::sync::CancellationToken;
 use trias_protocol::{AgentId, Domain, Key, ServiceId};
@@ -14,12 +14,14 @@ use crate::{
     gate::Gate,
     journal::{Journal, Writer},
     routes::router,
+    server,
 };
 
 /// How long calls may go on once the sidecar is told to stop.
 const DRAIN: Duration = Duration::from_secs(3);
 /// How long the last replies then have to leave.
 const FLUSH: Duration = Duration::from_secs(1);
+const PRUNE_EVERY: Duration = Duration::from_hours(1);
 
 /// One service of the agent.
 #[derive(Clone)]
@@ -61,16 +63,18 @@ pub struct Sidecar {
     router: Router,
     attempts: Arc<Attempts>,
     writer: Writer,
+    registry: Arc<dyn Registry>,
+    data_dir: PathBuf,
 }
 
 impl Sidecar {
     /// Locks the data directory and opens its journal.
     pub async fn open(config: SidecarConfig, registry: Arc<dyn Registry>) -> Result<Self, Error> {
         let SidecarConfig { domain, agent, key, data_dir, services } = config;
-        let gate = Gate::new(domain, agent, services, registry)?;
+        let gate = Gate::new(domain, agent, services, registry.clone())?;
         let (journal, writer) = Journal::open(&data_dir).await?;
         let attempts = Arc::new(Attempts::new(journal));
-        Ok(Self { router: router(domain, key, gate, attempts.clone()), attempts, writer })
+        Ok(Self { router: router(domain, key, gate, attempts.clone()), attempts, writer, registry, data_dir })
     }
 
     /// Serves until `shutdown`, and returns once the data directory is free again.
@@ -78,19 +82,22 @@ impl Sidecar {
     /// Calls in progress get three seconds to finish. The rest are cut off and their outcome is unknown,
     /// as it is when this future is dropped.
     pub async fn serve(self, listener: TcpListener, shutdown: CancellationToken) -> Result<(), Error> {
-        let Self { router, attempts, writer } = self;
+        let Self { router, attempts, writer, registry, data_dir } = self;
         let (shutdown, close) = (shutdown.child_token(), CancellationToken::new());
         let guards = [&shutdown, &attempts.halt, &close].map(|token| token.clone().drop_guard());
         let writer = tokio::spawn(writer.run(close));
 
-        let listener = listener.tap_io(|stream| {
-            // Without it replies are only slower.
-            let _ = stream.set_nodelay(true);
-        });
-        let server = axum::serve(listener, router).with_graceful_shutdown(shutdown.clone().cancelled_owned());
-        let mut server = pin!(server.into_future());
+        let mut server = pin!(server::serve(listener, router, server::Limits::DEFAULT, &shutdown));
+        let prune = async {
+            loop {
+                if let Err(error) = attempts.journal().prune(&data_dir, &*registry).await {
+                    tracing::warn!(%error, "cannot prune the journal");
+                }
+                tokio::time::sleep(PRUNE_EVERY).await;
+            }
+        };
         let stop = async {
-            shutdown.cancelled().await;
+            shutdown.run_until_cancelled(prune).await;
             attempts.tasks.close();
             if timeout(DRAIN, attempts.tasks.wait()).await.is_err() {
                 attempts.halt.cancel();
@@ -98,17 +105,12 @@ impl Sidecar {
             }
         };
         let mut stop = pin!(stop);
-        let result = tokio::select! {
-            result = &mut server => {
-                shutdown.cancel();
-                stop.await;
-                result
-            }
-            () = &mut stop => timeout(FLUSH, server).await.unwrap_or(Ok(())),
-        };
+        tokio::select! {
+            () = &mut server => stop.await,
+            () = &mut stop => timeout(FLUSH, server).await.unwrap_or_default(),
+        }
         drop(guards);
-        writer.await.map_err(|error| Error::Serve(error.into()))?;
-        result.map_err(Error::Serve)
+        writer.await.map_err(|error| Error::Serve(error.into()))
     }
 }
 

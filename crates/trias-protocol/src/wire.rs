@@ -226,6 +226,8 @@ pub enum RefusalCode {
     UnknownService,
     /// The attempt's number was already used with another input.
     Conflict,
+    /// The dispatch's deadline is so long past that it may be a replay.
+    Expired,
     /// The sidecar is full or stopping, or cannot reach its chain or its disk.
     Unavailable,
     /// A code from a later release.
@@ -238,7 +240,7 @@ impl RefusalCode {
     pub fn status(self) -> u16 {
         match self {
             Self::Malformed | Self::Other => 400,
-            Self::NotOperator | Self::NotFunded | Self::NotAssigned => 403,
+            Self::NotOperator | Self::NotFunded | Self::NotAssigned | Self::Expired => 403,
             Self::Unsupported | Self::UnknownService => 404,
             Self::Conflict => 409,
             Self::TooLarge => 413,

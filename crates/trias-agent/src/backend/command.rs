@@ -4,18 +4,14 @@ use std::{
     ffi::OsString,
     io,
     path::{Path, PathBuf},
-    process::{ExitStatus, Stdio},
+    process::ExitStatus,
 };
 
 use futures::future::BoxFuture;
-use rustix::process::{Pid, Signal, kill_process_group};
-use tokio::{
-    io::{AsyncRead, AsyncReadExt, AsyncWriteExt},
-    process::Child,
-};
+use tokio::io::{AsyncRead, AsyncReadExt, AsyncWriteExt};
 use trias_protocol::{Json, wire::MAX_OUTPUT_BYTES};
 
-use super::{Backend, Call, Failure, parse_output};
+use super::{Backend, Call, Failure, parse_output, process::Process};
 
 /// How much of the end of stderr goes into the reason for a failure.
 const STDERR_TAIL_BYTES: usize = 1024;
@@ -35,7 +31,7 @@ pub struct Command {
     program: PathBuf,
     args: Vec<OsString>,
     dir: PathBuf,
-    max_output_bytes: usize,
+    pub(super) max_output_bytes: usize,
 }
 
 impl Command {
@@ -63,30 +59,25 @@ impl Command {
         self
     }
 
-    fn spawn(&self, call: &Call) -> io::Result<Child> {
-        // Platforms disagree on where a relative program is looked for once the directory changes.
-        let is_bare = self.program.parent() == Some(Path::new(""));
-        let program =
-            if is_bare { self.program.clone() } else { std::path::absolute(self.dir.join(&self.program))? };
-        let mut command = tokio::process::Command::new(program);
-        for (name, _) in std::env::vars_os() {
-            if name.as_encoded_bytes().starts_with(b"TRIAS_") {
-                command.env_remove(name);
+    /// Starts the program in a process group of its own, with `variables` added to its environment.
+    pub(super) fn start(&self, variables: &[(&str, &str)]) -> Result<Process, Failure> {
+        let start = || {
+            // Platforms disagree on where a relative program is looked for once the directory changes.
+            let is_bare = self.program.parent() == Some(Path::new(""));
+            let program = if is_bare {
+                self.program.clone()
+            } else {
+                std::path::absolute(self.dir.join(&self.program))?
+            };
+            let mut command = tokio::process::Command::new(program);
+            for (name, _) in std::env::vars_os() {
+                if name.as_encoded_bytes().starts_with(b"TRIAS_") {
+                    command.env_remove(name);
+                }
             }
-        }
-        command
-            .args(&self.args)
-            .current_dir(&self.dir)
-            .env("TRIAS_INTENT", &call.intent)
-            .env("TRIAS_JOB_ID", call.job.to_string())
-            .env("TRIAS_ATTEMPT", call.attempt.to_string())
-            .env("TRIAS_DEADLINE_MS", call.deadline_ms().to_string())
-            .stdin(Stdio::piped())
-            .stdout(Stdio::piped())
-            .stderr(Stdio::piped())
-            .process_group(0)
-            .kill_on_drop(true)
-            .spawn()
+            Process::start(command.args(&self.args).current_dir(&self.dir).envs(variables.iter().copied()))
+        };
+        start().map_err(|error| self.cannot_start(&error))
     }
 
     fn cannot_start(&self, error: &io::Error) -> Failure {
@@ -102,24 +93,18 @@ impl Command {
     }
 
     async fn run(&self, call: &Call) -> Result<Json, Failure> {
-        let mut child = self.spawn(call).map_err(|error| self.cannot_start(&error))?;
-        let group = Group::of(&child);
-        let (Some(mut stdin), Some(stdout), Some(stderr)) =
-            (child.stdin.take(), child.stdout.take(), child.stderr.take())
-        else {
-            return Err(Failure::Uncertain("the command has no pipes".into()));
-        };
+        let Process { group, mut stdin, stdout, stderr } = self.start(&[
+            ("TRIAS_INTENT", &call.intent),
+            ("TRIAS_JOB_ID", &call.job.to_string()),
+            ("TRIAS_ATTEMPT", &call.attempt.to_string()),
+            ("TRIAS_DEADLINE_MS", &call.deadline_ms().to_string()),
+        ])?;
         let feed = async move {
             // A program need not read its input. The newline is for those that read a line.
             let _ = stdin.write_all(format!("{}\n", call.input.as_str()).as_bytes()).await;
             Ok(())
         };
-        let exit = async move {
-            let status = child.wait().await.map_err(|error| lost(&error));
-            // What it left running would hold the pipes open.
-            drop(group);
-            status
-        };
+        let exit = async { group.wait().await.map_err(|error| lost(&error)) };
         let ((), output, said, status) =
             tokio::try_join!(feed, read_all(stdout, self.max_output_bytes), read_tail(stderr), exit)?;
         if status.success() { parse_output(&output) } else { Err(failure(status, &said)) }
@@ -134,31 +119,13 @@ impl Backend for Command {
     }
 }
 
-/// Kills a child's process group when dropped.
-struct Group(Option<Pid>);
-
-impl Group {
-    fn of(child: &Child) -> Self {
-        Self(child.id().and_then(|id| Pid::from_raw(id.try_into().ok()?)))
-    }
-}
-
-impl Drop for Group {
-    fn drop(&mut self) {
-        if let Some(leader) = self.0 {
-            // It fails when the group is already gone.
-            let _ = kill_process_group(leader, Signal::KILL);
-        }
-    }
-}
-
 async fn read_all(pipe: impl AsyncRead + Unpin, limit: usize) -> Result<Vec<u8>, Failure> {
     let mut output = Vec::new();
     pipe.take(limit as u64 + 1).read_to_end(&mut output).await.map_err(|error| lost(&error))?;
     if output.len() > limit { Err(Failure::oversized(limit)) } else { Ok(output) }
 }
 
-async fn read_tail(mut pipe: impl AsyncRead + Unpin) -> Result<Vec<u8>, Failure> {
+pub(super) async fn read_tail(mut pipe: impl AsyncRead + Unpin) -> Result<Vec<u8>, Failure> {
     let mut tail = Vec::with_capacity(16 * STDERR_TAIL_BYTES);
     while pipe.read_buf(&mut tail).await.map_err(|error| lost(&error))? > 0 {
         tail.drain(..tail.len().saturating_sub(STDERR_TAIL_BYTES));

@@ -4,7 +4,7 @@ use std::{error::Error as _, fmt, time::Duration};
 
 use futures::future::BoxFuture;
 use reqwest::{
-    Client, Response, StatusCode,
+    Client, Method, RequestBuilder, Response, StatusCode,
     header::{ACCEPT, CONTENT_TYPE, HeaderMap, HeaderName, HeaderValue},
     redirect,
 };
@@ -23,10 +23,11 @@ const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
 /// [uncertain](Failure::Uncertain); a redirect and another 4xx are [permanent](Failure::Permanent).
 #[derive(Clone)]
 pub struct Http {
-    client: Client,
-    url: Url,
-    headers: HeaderMap,
-    max_output_bytes: usize,
+    pub(super) client: Client,
+    pub(super) url: Url,
+    /// The owner's own.
+    pub(super) headers: HeaderMap,
+    pub(super) max_output_bytes: usize,
 }
 
 /// Why an [`Http`] backend cannot be set up. It never repeats a URL or a header's value.
@@ -56,9 +57,7 @@ impl Http {
             _ => return Err(HttpError::Scheme),
         };
         let client = builder.build().map_err(|error| HttpError::Tls(error.into()))?;
-        let json = HeaderValue::from_static("application/json");
-        let headers = HeaderMap::from_iter([(CONTENT_TYPE, json.clone()), (ACCEPT, json)]);
-        Ok(Self { client, url, headers, max_output_bytes: MAX_OUTPUT_BYTES })
+        Ok(Self { client, url, headers: HeaderMap::new(), max_output_bytes: MAX_OUTPUT_BYTES })
     }
 
     /// Sends a header with every request, such as `Authorization`.
@@ -78,13 +77,18 @@ impl Http {
         self
     }
 
+    /// A request that sends and takes JSON, with the owner's headers.
+    pub(super) fn request(&self, method: Method, url: Url) -> RequestBuilder {
+        let request = self.client.request(method, url);
+        let json = HeaderValue::from_static("application/json");
+        request.header(CONTENT_TYPE, json.clone()).header(ACCEPT, json).headers(self.headers.clone())
+    }
+
     async fn post(&self, call: &Call) -> Result<Json, Failure> {
         // `%20` decodes to a space everywhere, and `+` only in forms.
         let intent = form_urlencoded::byte_serialize(call.intent.as_bytes()).collect::<String>();
         let request = self
-            .client
-            .post(self.url.clone())
-            .headers(self.headers.clone())
+            .request(Method::POST, self.url.clone())
             .header("idempotency-key", call.job.to_string())
             .header("trias-intent", intent.replace('+', "%20"))
             .header("trias-attempt", call.attempt)
@@ -97,7 +101,7 @@ impl Http {
         }
     }
 
-    async fn read(&self, mut response: Response) -> Result<Vec<u8>, Failure> {
+    pub(super) async fn read(&self, mut response: Response) -> Result<Vec<u8>, Failure> {
         let mut body = Vec::new();
         while let Some(chunk) = response.chunk().await.map_err(broken)? {
             if body.len() + chunk.len() > self.max_output_bytes {
@@ -125,7 +129,7 @@ impl fmt::Debug for Http {
 }
 
 /// The body is left out, because an error page may echo the owner's credentials.
-fn refusal(status: StatusCode) -> Option<Failure> {
+pub(super) fn refusal(status: StatusCode) -> Option<Failure> {
     let kind = match status.as_u16() {
         202 => Failure::Uncertain,
         200..=299 => return None,
@@ -136,7 +140,7 @@ fn refusal(status: StatusCode) -> Option<Failure> {
     Some(kind(format!("the agent answered {status}")))
 }
 
-fn broken(error: reqwest::Error) -> Failure {
+pub(super) fn broken(error: reqwest::Error) -> Failure {
     let error = error.without_url();
     let cause = std::iter::successors(error.source(), |&cause| cause.source()).last().unwrap_or(&error);
     if error.is_connect() {

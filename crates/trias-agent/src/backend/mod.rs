@@ -1,21 +1,46 @@
 //! What stands behind a sidecar and does the work.
 
+mod a2a;
 mod command;
+mod content;
 mod http;
+mod mcp;
+mod process;
 
 use std::time::SystemTime;
 
 use alloy_primitives::B256;
-pub use command::Command;
 use futures::future::BoxFuture;
-pub use http::{Http, HttpError};
+use serde_json::{Map, Value};
 use tokio_util::sync::CancellationToken;
 use trias_protocol::Json;
+
+pub use self::{
+    a2a::A2a,
+    command::Command,
+    http::{Http, HttpError},
+    mcp::Mcp,
+};
 
 /// An agent's own code. Any `Fn(Call) -> impl Future<Output = Result<Json, Failure>>` is one.
 pub trait Backend: Send + Sync + 'static {
     /// Does the work once. The future is dropped shortly after [`Call::stop`] fires.
     fn call(&self, call: Call) -> BoxFuture<'_, Result<Json, Failure>>;
+
+    /// Asks the agent what it takes and gives. The caller sets the time limit.
+    fn describe(&self) -> BoxFuture<'_, Result<Description, Failure>> {
+        Box::pin(async { Ok(Description::default()) })
+    }
+}
+
+/// What an agent says of itself.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Description {
+    /// The JSON Schema of its input.
+    pub input_schema: Option<Value>,
+    /// The JSON Schema of its output.
+    pub output_schema: Option<Value>,
 }
 
 impl<F, Fut> Backend for F
@@ -50,6 +75,16 @@ impl Call {
     fn deadline_ms(&self) -> u128 {
         self.deadline.duration_since(SystemTime::UNIX_EPOCH).unwrap_or_default().as_millis()
     }
+
+    /// What a protocol with room for metadata tells the agent beside the input.
+    fn metadata(&self) -> Map<String, Value> {
+        Map::from_iter([
+            ("trias/job".into(), self.job.to_string().into()),
+            ("trias/attempt".into(), self.attempt.into()),
+            ("trias/intent".into(), self.intent.as_str().into()),
+            ("trias/deadline_ms".into(), u64::try_from(self.deadline_ms()).unwrap_or(u64::MAX).into()),
+        ])
+    }
 }
 
 /// Why a call gave no result, sorted by what may be done next. The node sees the text.
@@ -70,6 +105,14 @@ pub enum Failure {
 impl Failure {
     fn stopped() -> Self {
         Self::Uncertain("the call was stopped".into())
+    }
+
+    /// The same failure, met before the agent was given the work.
+    fn before_work(self) -> Self {
+        match self {
+            Self::Uncertain(reason) => Self::Temporary(reason),
+            other => other,
+        }
     }
 
     pub(crate) fn oversized(limit: usize) -> Self {

@@ -2,16 +2,12 @@
 
 use std::path::Path;
 
-use alloy_primitives::{B256, keccak256};
+use alloy_primitives::{Address, B256, keccak256};
 use sqlx::{Connection, SqliteConnection};
-use trias_protocol::Checkpoint;
+use trias_protocol::{Checkpoint, Domain, MissionId};
 
 use super::{Verdict, file};
 use crate::Error;
-
-/// A checkpoint's proofs lie outside its attestation, so whoever has seen one can send altered copies.
-/// Several are kept, so that one such copy cannot keep out the true one, and many cannot fill the disk.
-const MAX_COPIES: u32 = 8;
 
 /// A checkpoint that a node handed over. The sidecar does not know whether it has been settled.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -46,39 +42,28 @@ pub async fn claims(data_dir: &Path, after: u64, limit: u32) -> Result<Vec<Claim
 }
 
 pub(super) struct Row {
-    attestation: [u8; 65],
-    hash: B256,
+    mission: MissionId,
+    results: B256,
+    attester: Address,
     json: String,
 }
 
 impl Row {
-    pub(super) fn new(checkpoint: &Checkpoint) -> serde_json::Result<Self> {
-        let json = serde_json::to_string(checkpoint)?;
-        Ok(Self { attestation: checkpoint.attestation().as_bytes(), hash: keccak256(&json), json })
+    pub(super) fn new(checkpoint: &Checkpoint, domain: &Domain) -> serde_json::Result<Self> {
+        Ok(Self {
+            mission: checkpoint.mission(),
+            results: keccak256(checkpoint.packed()),
+            attester: checkpoint.attester(domain).unwrap_or_default(),
+            json: serde_json::to_string(checkpoint)?,
+        })
     }
 
     pub(super) async fn insert(&self, db: &mut SqliteConnection) -> sqlx::Result<Verdict> {
-        let (copies, is_kept): (u32, bool) = sqlx::query_as(
-            "SELECT count(*), coalesce(max(hash = ?), FALSE) FROM claims WHERE attestation = ?",
-        )
-        .bind(self.hash.as_slice())
-        .bind(self.attestation.as_slice())
-        .fetch_one(&mut *db)
-        .await?;
-        if is_kept {
-            return Ok(Verdict::Written);
-        }
-        if copies >= MAX_COPIES {
-            return Ok(Verdict::Conflict(
-                "too many different copies of this checkpoint have been handed over",
-            ));
-        }
-        sqlx::query("INSERT INTO claims (attestation, hash, checkpoint) VALUES (?, ?, ?)")
-            .bind(self.attestation.as_slice())
-            .bind(self.hash.as_slice())
-            .bind(&self.json)
-            .execute(db)
-            .await?;
+        const SQL: &str = "INSERT INTO claims (mission, results, attester, checkpoint) VALUES (?, ?, ?, ?)
+            ON CONFLICT DO NOTHING";
+
+        let key = sqlx::query(SQL).bind(self.mission.0.as_slice()).bind(self.results.as_slice());
+        key.bind(self.attester.as_slice()).bind(&self.json).execute(db).await?;
         Ok(Verdict::Written)
     }
 }

@@ -5,6 +5,7 @@
 
 mod claims;
 mod file;
+mod prune;
 mod rows;
 
 use std::path::Path;
@@ -17,7 +18,7 @@ use sqlx::{Connection, SqliteConnection};
 use tokio::sync::{mpsc, oneshot};
 use tokio_util::sync::CancellationToken;
 use trias_protocol::{
-    Checkpoint,
+    Checkpoint, Domain, MissionId,
     wire::{Refusal, RefusalCode},
 };
 
@@ -30,6 +31,7 @@ enum Write {
     Finish(Attempt, Outcome),
     Forestall(Attempt),
     Keep(claims::Row),
+    Forget(MissionId),
 }
 
 type Queued = (Write, oneshot::Sender<Verdict>);
@@ -71,8 +73,8 @@ impl Journal {
         self.write(Write::Forestall(attempt)).await.map(drop)
     }
 
-    pub(crate) async fn keep(&self, checkpoint: &Checkpoint) -> Result<(), Refusal> {
-        let row = claims::Row::new(checkpoint)
+    pub(crate) async fn keep(&self, checkpoint: &Checkpoint, domain: &Domain) -> Result<(), Refusal> {
+        let row = claims::Row::new(checkpoint, domain)
             .map_err(|error| Refusal::new(RefusalCode::Malformed, error.to_string()))?;
         self.write(Write::Keep(row)).await.map(drop)
     }
@@ -113,7 +115,7 @@ impl Writer {
 }
 
 async fn commit(db: &mut SqliteConnection, batch: &[Queued]) -> sqlx::Result<Vec<Verdict>> {
-    // Each write changes at most one row, so alone it is its own transaction.
+    // Alone, a write needs no transaction: it is one statement, or one that may be left half done.
     if let [(write, _)] = batch {
         return Ok(vec![apply(db, write).await?]);
     }
@@ -141,5 +143,6 @@ async fn apply(db: &mut SqliteConnection, write: &Write) -> sqlx::Result<Verdict
         Write::Finish(attempt, outcome) => rows::finish(db, attempt, outcome).await,
         Write::Forestall(attempt) => rows::forestall(db, attempt).await,
         Write::Keep(claim) => claim.insert(db).await,
+        Write::Forget(mission) => prune::forget(db, mission).await,
     }
 }

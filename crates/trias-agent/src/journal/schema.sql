@@ -14,11 +14,15 @@ CREATE TABLE attempts (
 ) STRICT;
 
 CREATE TABLE claims (
-    number      INTEGER PRIMARY KEY,
-    attestation BLOB NOT NULL,
-    hash        BLOB NOT NULL,
-    checkpoint  TEXT NOT NULL,
-    UNIQUE (attestation, hash)
+    -- Never used twice, since readers page by it while old rows are pruned.
+    number     INTEGER PRIMARY KEY AUTOINCREMENT,
+    mission    BLOB NOT NULL,
+    -- The hash of the attested results.
+    results    BLOB NOT NULL,
+    -- An attestation is worth nothing once its signer has lost the role, so each signer's is kept.
+    attester   BLOB NOT NULL,
+    checkpoint TEXT NOT NULL,
+    UNIQUE (mission, results, attester)
 ) STRICT;
 
 PRAGMA user_version = 1;

@@ -19,7 +19,9 @@ async fn a_repeat_or_a_later_attempt_gets_the_first_delivery() {
     let agent = Counter::new();
     let rig = Rig::new(agent.clone()).await;
     let first = rig.node.call(order(0, 1)).await.unwrap();
-    for again in [order(0, 1), order(0, 2), repeatable(0, 3), Dispatch { deadline_ms: 0, ..order(0, 1) }] {
+    for again in
+        [order(0, 1), order(0, 2), repeatable(0, 3), Dispatch { deadline_ms: in_ms(0), ..order(0, 1) }]
+    {
         assert_eq!(rig.node.call(again).await.unwrap(), first);
     }
     assert_eq!(agent.calls(), 1);
@@ -137,4 +139,13 @@ async fn a_call_cut_off_by_shutdown_is_unknown() {
     let rig = Rig::start(rig.stop().await, agent.clone(), Chain::default()).await;
     assert_eq!(rig.node.call(order(0, 1)).await, Ok(Reply::Unknown));
     assert_eq!(agent.calls(), 1);
+}
+
+#[tokio::test]
+async fn an_old_copy_of_a_dispatch_cannot_fetch_the_result() {
+    let rig = Rig::new(Counter::new()).await;
+    output(rig.node.call(order(0, 1)).await);
+    let aged = |minutes: u64| Dispatch { deadline_ms: in_ms(0) - minutes * 60_000, ..order(0, 1) };
+    assert_eq!(output(rig.node.call(aged(1)).await), "1");
+    assert_eq!(rig.node.call(aged(6)).await.unwrap_err().code, RefusalCode::Expired);
 }

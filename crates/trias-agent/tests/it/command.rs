@@ -6,7 +6,7 @@ use tempfile::TempDir;
 use trias_agent::backend::Command;
 use trias_protocol::wire::{Dispatch, Refusal, Reply};
 
-use crate::rig::{Rig, failure, in_ms, json, order, output, rerun, until};
+use crate::rig::{Rig, ends, failure, in_ms, json, order, output, rerun, until};
 
 fn sh(script: &str) -> Command {
     Command::new("sh", ["-c", script])
@@ -91,12 +91,7 @@ fn parent(dir: &Path, then: &str) -> Command {
 }
 
 async fn grandchild_ends(dir: &Path) {
-    let pid = fs::read_to_string(dir.join("pid")).unwrap();
-    until("the grandchild ends", async || {
-        let ps = tokio::process::Command::new("ps").args(["-o", "stat=", "-p", pid.trim()]).output().await;
-        matches!(ps.unwrap().stdout.trim_ascii().first(), None | Some(b'Z'))
-    })
-    .await;
+    ends(fs::read_to_string(dir.join("pid")).unwrap().trim()).await;
 }
 
 #[tokio::test]
@@ -136,4 +131,23 @@ async fn the_process_group_ends_on_cancellation_and_when_the_sidecar_is_dropped(
         }
         grandchild_ends(dir.path()).await;
     }
+}
+
+#[tokio::test]
+async fn the_process_group_ends_when_the_sidecar_is_killed() {
+    if let Some(dir) = std::env::var_os("VICTIM_DIR") {
+        // One that has ended must not take the other off the watchdog's list.
+        let hanging = Rig::new(parent(dir.as_ref(), "read -r input; touch fed; wait")).await;
+        let call = hanging.node.spawn(order(0, 1));
+        assert_eq!(output(run(sh("echo 1"), order(0, 1)).await), "1");
+        fs::write(Path::new(&dir).join("ready"), "").unwrap();
+        panic!("outlived its call: {:?}", call.await);
+    }
+    let dir = TempDir::new().unwrap();
+    let mut victim = rerun("command::the_process_group_ends_when_the_sidecar_is_killed");
+    let mut victim = victim.env("VICTIM_DIR", dir.path()).env("TMPDIR", dir.path()).spawn().unwrap();
+    until("the program runs", async || ["fed", "ready"].iter().all(|name| dir.path().join(name).exists()))
+        .await;
+    victim.kill().await.unwrap();
+    grandchild_ends(dir.path()).await;
 }

@@ -1,7 +1,14 @@
 //! What is on disk: after a kill, under a lock, in another format, and as claims.
 
-use std::{fs, io::Write, path::Path, sync::Arc};
+use std::{
+    fs,
+    io::Write,
+    path::Path,
+    sync::{Arc, atomic::Ordering::SeqCst},
+};
 
+use alloy_primitives::B256;
+use serde_json::{Value, json};
 use sqlx::{ConnectOptions, Connection, sqlite::SqliteConnectOptions};
 use tempfile::TempDir;
 use tokio::net::TcpListener;
@@ -10,8 +17,8 @@ use trias_agent::{Error, Sidecar, backend::Call, claims};
 use trias_protocol::wire::{self, Dispatch, RefusalCode, Reply};
 
 use crate::rig::{
-    Chain, Counter, FOREIGN_TASK, Node, Rig, checkpoint, config, json, key, operator, order, output, rerun,
-    until,
+    Chain, Counter, FOREIGN_TASK, Node, Rig, SERVICE, checkpoint, config, json, key, operator, order, output,
+    rerun, until,
 };
 
 async fn open(dir: &Path) -> Result<Sidecar, Error> {
@@ -142,19 +149,58 @@ async fn promise_5_claims_are_kept_once_and_listed_with_or_without_the_sidecar()
 }
 
 #[tokio::test]
-async fn altered_copies_neither_displace_a_claim_nor_fill_the_disk() {
+async fn no_altered_copy_of_a_claim_is_kept() {
     let rig = Rig::new(Counter::new()).await;
     let genuine = checkpoint(0, &operator());
-    let altered = |count: u32| {
+    let stranger = json!({"agent": B256::repeat_byte(0xbb), "service": SERVICE, "version": 1});
+    let alterations: [&dyn Fn(&mut Value); 6] = [
+        &|copy| copy["task_count"] = 66.into(),
+        &|copy| copy["path"]["payee_count"] = u64::MAX.into(),
+        &|copy| copy["path"]["task_siblings"][0] = json!(B256::ZERO),
+        &|copy| copy["path"]["payee_siblings"] = json!([]),
+        &|copy| copy["payees"][0][1]["version"] = 2.into(),
+        // A true proof, but of more payees than signed.
+        &|copy| {
+            copy["payees"].as_array_mut().unwrap().push(json!([1, stranger]));
+            copy["path"]["payee_siblings"] = json!([]);
+        },
+    ];
+    for alter in alterations {
         let mut copy = serde_json::to_value(&genuine).unwrap();
-        copy["path"]["payee_count"] = (100 + count).into();
-        copy
-    };
-    rig.node.post(wire::CLAIM_PATH, &altered(0)).await.unwrap();
-    rig.node.post(wire::CLAIM_PATH, &genuine).await.unwrap();
-    for count in 1..20 {
-        assert_eq!(rig.node.post(wire::CLAIM_PATH, &altered(count)).await.is_ok(), count < 7);
+        alter(&mut copy);
+        assert_eq!(rig.node.post(wire::CLAIM_PATH, &copy).await.unwrap_err().code, RefusalCode::NotAssigned);
     }
+    rig.node.post(wire::CLAIM_PATH, &genuine).await.unwrap();
     let kept = claims(rig.dir.path(), 0, 100).await.unwrap();
-    assert_eq!((kept.len(), &kept[1].checkpoint), (8, &genuine));
+    assert_eq!(kept.into_iter().map(|claim| claim.checkpoint).collect::<Vec<_>>(), [genuine]);
+}
+
+#[tokio::test]
+async fn promise_5_a_claim_to_work_done_here_is_kept_while_the_chain_is_out_of_reach() {
+    let rig = Rig::new(Counter::new()).await;
+    output(rig.node.call(order(0, 1)).await);
+    rig.chain.down.store(true, SeqCst);
+    until("the chain is missed", async || rig.node.call(order(0, 1)).await.is_err()).await;
+    rig.node.post(wire::CLAIM_PATH, &checkpoint(0, &operator())).await.unwrap();
+    assert!(rig.node.post(wire::CLAIM_PATH, &checkpoint(1, &key(9))).await.is_err());
+    assert_eq!(claims(rig.dir.path(), 0, 10).await.unwrap().len(), 1);
+}
+
+#[tokio::test]
+async fn forgets_a_mission_only_once_it_is_over() {
+    let rig = Rig::new(Counter::new()).await;
+    output(rig.node.call(order(0, 1)).await);
+    rig.node.post(wire::CLAIM_PATH, &checkpoint(0, &operator())).await.unwrap();
+
+    let rig = Rig::start(rig.stop().await, Counter::new(), Chain::default()).await;
+    until("the sidecar asks", async || rig.chain.asked_if_over.load(SeqCst)).await;
+    assert_eq!(output(rig.node.call(order(1, 1)).await), "1");
+    assert_eq!(claims(rig.dir.path(), 0, 10).await.unwrap().len(), 1);
+
+    let agent = Counter::new();
+    let rig = Rig::start(rig.stop().await, agent.clone(), Chain { over: true, ..Chain::default() }).await;
+    until("the claim is gone", async || claims(rig.dir.path(), 0, 10).await.unwrap().is_empty()).await;
+    // This chain still calls the mission open, which shows that the attempt went too.
+    output(rig.node.call(order(0, 1)).await);
+    assert_eq!(agent.calls(), 1);
 }

@@ -98,6 +98,15 @@ pub(crate) async fn until(what: &str, mut holds: impl AsyncFnMut() -> bool) {
     }
 }
 
+/// Waits until a process is gone.
+pub(crate) async fn ends(pid: &str) {
+    until("the process ends", async || {
+        let ps = tokio::process::Command::new("ps").args(["-o", "stat=", "-p", pid]).output().await;
+        matches!(ps.unwrap().stdout.trim_ascii().first(), None | Some(b'Z'))
+    })
+    .await;
+}
+
 #[track_caller]
 pub(crate) fn output(reply: Result<Reply, Refusal>) -> String {
     match reply {
@@ -120,6 +129,8 @@ pub(crate) struct Chain {
     pub(crate) closed: AtomicBool,
     pub(crate) down: AtomicBool,
     pub(crate) root: Option<B256>,
+    pub(crate) over: bool,
+    pub(crate) asked_if_over: AtomicBool,
 }
 
 impl Chain {
@@ -136,6 +147,11 @@ impl Registry for Chain {
     fn plan_root(&self, mission: MissionId) -> BoxFuture<'_, Result<Option<B256>, RegistryError>> {
         let is_open = mission == MISSION && !self.closed.load(SeqCst);
         self.answer(is_open.then(|| self.root.unwrap_or_else(|| plan(5).root())))
+    }
+
+    fn is_over(&self, _: MissionId) -> BoxFuture<'_, Result<bool, RegistryError>> {
+        self.asked_if_over.store(true, SeqCst);
+        self.answer(self.over)
     }
 }
 

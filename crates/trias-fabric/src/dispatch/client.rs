@@ -28,6 +28,8 @@ const REQUEST_TIMEOUT: Duration = Duration::from_secs(15);
 const REPLY_GRACE: Duration = Duration::from_secs(3);
 /// Room for what surrounds an output, or for the longest reason with every byte escaped.
 const ENVELOPE_BYTES: usize = 8 * wire::MAX_REASON_BYTES;
+/// Under the 30 seconds after which a sidecar hangs up, so that no call is sent into a closing connection.
+const IDLE_TIMEOUT: Duration = Duration::from_secs(20);
 const MAX_IDLE_CONNECTIONS_PER_HOST: usize = 256;
 
 /// A client for any number of sidecars. Clones share their connections.
@@ -145,6 +147,7 @@ impl Client {
             .dns_resolver(Resolver(self.0.policy.clone()))
             .tcp_nodelay(true)
             .connect_timeout(CONNECT_TIMEOUT)
+            .pool_idle_timeout(IDLE_TIMEOUT)
             .pool_max_idle_per_host(MAX_IDLE_CONNECTIONS_PER_HOST);
         let builder = if is_tls { builder } else { builder.tls_certs_only([]) };
         let client = builder.build().map_err(CallError::transport)?;

@@ -1,12 +1,15 @@
 //! A batch of results and a log root, attested by a node, that anyone can relay.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
-use alloy_primitives::{Address, B256, Bytes, Signature};
+use alloy_primitives::{Address, B256, Bytes, Signature, keccak256};
 use serde::{Deserialize, Serialize};
 
 use super::{Domain, typed};
-use crate::{Key, MissionId, Payee, PlanPath, PlanTree, TaskTerms, Tier, recover, terms::kind};
+use crate::{
+    Key, MissionId, Payee, PlanPath, PlanTree, TaskTerms, Tier, merkle, recover,
+    terms::{kind, plan_root},
+};
 
 /// The most results in a checkpoint.
 pub const MAX_BATCH: usize = 512;
@@ -59,6 +62,7 @@ pub struct Checkpoint {
     anchor: Anchor,
     results: Bytes,
     payees: Vec<(u8, Payee)>,
+    task_count: usize,
     path: PlanPath,
     attestation: Signature,
 }
@@ -99,7 +103,8 @@ impl Checkpoint {
         };
         let results = Bytes::from(packed);
         let attestation = key.sign(&digest(domain, mission, anchor, &results));
-        Ok(Self { mission, anchor, results, payees: payees.into_iter().collect(), path, attestation })
+        let (payees, task_count) = (payees.into_iter().collect(), plan.tasks().len());
+        Ok(Self { mission, anchor, results, payees, task_count, path, attestation })
     }
 
     /// The mission.
@@ -115,16 +120,31 @@ impl Checkpoint {
     /// The indexes of the attested tasks, ascending.
     pub fn tasks(&self) -> Vec<u32> {
         let mut rest: &[u8] = &self.results;
-        std::iter::from_fn(|| {
-            let &[i0, i1, i2, i3, tier, _quorum, offers, p0, p1] = rest.first_chunk()?;
-            let reviewed = usize::from(tier == kind::REVIEWED);
-            let predecessors = usize::from(u16::from_be_bytes([p0, p1]));
-            let terms = 41 + 17 * usize::from(offers) + 4 * predecessors + 32 * reviewed;
-            let signatures = usize::from(*rest.get(terms + 32)?);
-            rest = rest.get(terms + 33 + 65 * signatures + 64 * reviewed..)?;
-            Some(u32::from_be_bytes([i0, i1, i2, i3]))
-        })
-        .collect()
+        std::iter::from_fn(|| Item::take(&mut rest)).map(|item| item.index).collect()
+    }
+
+    /// The root of the plan that the proofs lead to. `None` if they are malformed, or if the payees are
+    /// not exactly those who signed.
+    ///
+    /// The attestation leaves the proofs out, but only one copy of a checkpoint leads to its plan's root.
+    pub fn plan_root(&self) -> Option<B256> {
+        let (mut rest, mut tasks, mut signers) = (&self.results[..], Vec::new(), BTreeSet::new());
+        while !rest.is_empty() {
+            let item = Item::take(&mut rest)?;
+            tasks.push((item.index as usize, keccak256(item.terms)));
+            signers.extend(item.signers);
+        }
+        if !signers.iter().eq(self.payees.iter().map(|(place, _)| place)) {
+            return None;
+        }
+        let payees = self.payees.iter().map(|(place, payee)| (usize::from(*place), payee.leaf())).collect();
+        let PlanPath { task_siblings, payee_count, payee_siblings } = &self.path;
+        Some(plan_root(
+            merkle::root(self.task_count, tasks, task_siblings)?,
+            self.task_count,
+            merkle::root(*payee_count, payees, payee_siblings)?,
+            *payee_count,
+        ))
     }
 
     /// The key that attested this checkpoint.
@@ -150,6 +170,35 @@ impl Checkpoint {
     /// The node's signature.
     pub fn attestation(&self) -> Signature {
         self.attestation
+    }
+}
+
+/// One task and its result in a packed batch.
+struct Item<'a> {
+    index: u32,
+    /// What the task's leaf is the hash of.
+    terms: &'a [u8],
+    /// The places of the payees who signed.
+    signers: Vec<u8>,
+}
+
+impl<'a> Item<'a> {
+    const HEAD: usize = 41;
+    const OFFER: usize = 17;
+    const SIGNATURE: usize = 65;
+
+    fn take(rest: &mut &'a [u8]) -> Option<Self> {
+        let &[i0, i1, i2, i3, tier, _quorum, offers, p0, p1] = rest.first_chunk()?;
+        let reviewed = usize::from(tier == kind::REVIEWED);
+        let predecessors = usize::from(u16::from_be_bytes([p0, p1]));
+        let length = Self::HEAD + Self::OFFER * usize::from(offers) + 4 * predecessors + 32 * reviewed;
+        let terms = rest.split_off(..length)?;
+        let &count = rest.split_off(..33)?.last()?;
+        let signatures = rest.split_off(..Self::SIGNATURE * usize::from(count))?;
+        rest.split_off(..64 * reviewed)?;
+        let place = |&offer: &u8| terms.get(Self::HEAD + Self::OFFER * usize::from(offer)).copied();
+        let signers = signatures.iter().step_by(Self::SIGNATURE).map(place).collect::<Option<_>>()?;
+        Some(Self { index: u32::from_be_bytes([i0, i1, i2, i3]), terms, signers })
     }
 }
 

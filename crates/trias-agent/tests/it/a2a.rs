@@ -1,0 +1,69 @@
+//! A2A agents as backends, in each dialect.
+
+use std::convert::Infallible;
+
+use axum::{
+    Json, Router,
+    body::Body,
+    routing::{get, post},
+};
+use futures::stream;
+use serde_json::json;
+use tokio::net::TcpListener;
+use trias_agent::{
+    Backend,
+    backend::{A2a, Description, Http},
+};
+
+use crate::{
+    peers::{Peer, asking, cancellation_reaches_the_agent},
+    rig::{Rig, failure, output},
+};
+
+#[tokio::test]
+async fn only_a_completed_task_or_a_reply_is_a_result_in_every_dialect() {
+    let peer = Peer::start("a2a.mjs", &[]).await;
+    for dialect in ["jsonrpc", "rest", "legacy", "misstated"] {
+        let agent = A2a::new(peer.at(dialect));
+        assert_eq!(agent.describe().await, Ok(Description::default()));
+        let rig = Rig::new(agent).await;
+        let results = [
+            (json!({"text": "one two"}), r#"{"words":2}"#),
+            (json!({"text": "one two three", "more": true}), r#"{"words":3}"#),
+            (json!({"act": "reply"}), r#"{"text":"Add up"}"#),
+        ];
+        for (task, (input, expected)) in (0..).zip(results) {
+            assert_eq!(output(rig.node.call(asking(task, &input)).await), expected, "{dialect}");
+        }
+        let failures = [
+            ("FAILED", "the agent failed the task: so it goes", true),
+            ("CANCELED", "the agent cancelled the task", true),
+            ("REJECTED", "the agent rejected the task", false),
+            ("INPUT_REQUIRED", "the agent asks for more input", false),
+            ("nothing", "the agent gave no output", false),
+        ];
+        for (task, (act, words, retryable)) in (10..).zip(failures) {
+            let failed = failure(rig.node.call(asking(task, &json!({ "act": act }))).await);
+            assert!(failed.0.starts_with(words) && failed.1 == retryable, "{dialect}: {failed:?}");
+        }
+        cancellation_reaches_the_agent(&rig, 20).await;
+    }
+
+    let agent = A2a::new(peer.at("text/.well-known/agent-card.json"));
+    assert_eq!(agent.describe().await.unwrap().output_schema.unwrap()["required"], json!(["text"]));
+    let reply = Rig::new(agent).await.node.call(asking(0, &json!({"a": "b c"}))).await;
+    assert_eq!(output(reply), r#"{"text":"{\"words\":2}"}"#);
+    assert!(A2a::new(peer.at("nobody")).describe().await.unwrap_err().to_string().contains("no agent card"));
+}
+
+#[tokio::test]
+async fn stops_reading_an_endless_answer() {
+    let router = Router::new()
+        .route("/.well-known/agent-card.json", get(async || Json(json!({"url": "/calls"}))))
+        .route("/calls", post(async || Body::from_stream(stream::repeat(Ok::<_, Infallible>("[[[[")))));
+    let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
+    let url = format!("http://{}", listener.local_addr().unwrap()).parse().unwrap();
+    tokio::spawn(axum::serve(listener, router).into_future());
+    let rig = Rig::new(A2a::new(Http::new(url).unwrap().max_output_bytes(1000))).await;
+    assert!(failure(rig.node.call(asking(0, &json!("Hello"))).await).0.contains("limit of 1000 bytes"));
+}
