@@ -114,32 +114,27 @@ contract Agents is IAgents, EIP712 {
     }
 
     /// @inheritdoc IAgents
-    function engage(bytes32 id, uint96 minStake, uint40 until)
+    function engage(bytes32[] calldata ids, uint96 minStake, uint40 until)
         external
-        returns (address principal, address key)
+        returns (address[] memory parties)
     {
         Checks.caller(MANAGEMENT.collaboration());
-        Agent storage a = _known(id);
-        require(a.suspensions == 0, Errors.AgentSuspended(id));
-        require(a.stake >= minStake, Errors.AgentUnderstaked(id, minStake));
-        if (until > a.engagedUntil) a.engagedUntil = until;
-        return (a.principal, a.key);
+        parties = new address[](2 * ids.length);
+        for (uint256 i; i < ids.length; ++i) {
+            Agent storage a = _known(ids[i]);
+            require(a.suspensions == 0, Errors.AgentSuspended(ids[i]));
+            require(a.stake >= minStake, Errors.AgentUnderstaked(ids[i], minStake));
+            if (until > a.engagedUntil) a.engagedUntil = until;
+            (parties[i], parties[ids.length + i]) = (a.principal, a.key);
+        }
     }
 
     /// @inheritdoc IAgents
-    function recordSettled(bytes32 id, uint32 tasks) external {
+    function recordSettled(bytes32[] calldata ids, uint256[] calldata tasks) external {
         Checks.caller(MANAGEMENT.collaboration());
-        Agent storage a = _agents[id];
-        // The gap reaches zero within 120 steps, which bounds the loop.
-        uint256 gap = BPS - a.reputation;
-        for (uint256 i; i < tasks && gap != 0; ++i) {
-            unchecked {
-                gap = gap * 15 / 16;
-            }
+        for (uint256 i; i < ids.length; ++i) {
+            if (tasks[i] != 0) _advance(_agents[ids[i]], tasks[i]);
         }
-        a.reputation = (BPS - gap).toUint16();
-        // A full counter must not stop a payment.
-        a.settledTasks = Math.min(uint256(a.settledTasks) + tasks, type(uint32).max).toUint32();
     }
 
     /// @inheritdoc IAgents
@@ -182,6 +177,20 @@ contract Agents is IAgents, EIP712 {
     /// @inheritdoc IAgents
     function identityOf(bytes32 id) external view returns (Identity memory) {
         return _identities[id];
+    }
+
+    function _advance(Agent storage a, uint256 tasks) private {
+        // Reputation is at most `BPS`, and a mission has at most 100,000 tasks.
+        unchecked {
+            // A full counter must not stop a payment.
+            uint32 settled = Math.min(a.settledTasks + tasks, type(uint32).max).toUint32();
+            uint256 gap = BPS - a.reputation;
+            // The gap reaches zero within 120 steps.
+            for (uint256 steps = Math.min(tasks, 120); steps != 0; --steps) {
+                gap = gap * 15 / 16;
+            }
+            (a.reputation, a.settledTasks) = ((BPS - gap).toUint16(), settled);
+        }
     }
 
     function _known(bytes32 id) private view returns (Agent storage a) {

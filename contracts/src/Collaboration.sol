@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: Apache-2.0
 pragma solidity ^0.8.30;
 
+import {SafeCast} from "@openzeppelin/contracts/utils/math/SafeCast.sol";
+
 import {
     ICollaboration,
     Mission,
@@ -36,22 +38,25 @@ contract Collaboration is Settlement {
         Mission storage m = ledger.mission;
         bytes32 callsHash = keccak256(abi.encode(calls));
         Task proven = _proveTransaction(m, task, callsHash, path);
-        uint32 index = proven.index();
+        uint32 index = SafeCast.toUint32(proven.index());
 
         require(
             ledger.stateOf(index) == TaskState.Unsettled, Errors.TaskBlocked(index, Obstacle.AlreadySettled)
         );
         require(_status(m) == MissionStatus.Open, Errors.TaskBlocked(index, Obstacle.TooLate));
         (Obstacle obstacle, bytes32 frozenBy) =
-            Clearance.check(ledger, _batch(id, m), proven, callsHash, GUARDIAN);
+            Clearance.check(ledger, _batch(id, ledger), proven, callsHash, GUARDIAN);
+        // An enum, not a balance or the clock.
+        // slither-disable-next-line incorrect-equality
         require(obstacle == Obstacle.None, Errors.TaskBlocked(index, obstacle));
+        // A key, not a balance or the clock.
+        // slither-disable-next-line incorrect-equality
         require(frozenBy == 0, Errors.TaskBlocked(index, Obstacle.Frozen));
 
         // Settled before any call is made, so that a call which comes back finds the task done.
         ledger.setState(index, TaskState.Settled);
         ++m.settledCount;
-        (uint256[] memory tasks, bytes32[] memory outputs) = _single(index, callsHash);
-        emit Events.Settled(id, tasks, outputs);
+        emit Events.Settled(id, abi.encodePacked(index, callsHash));
 
         GATE.run(m.account, m.sponsor, calls);
     }
@@ -66,19 +71,11 @@ contract Collaboration is Settlement {
         require(task.tier() == TaskLib.TRANSACTION && task.end() == limit, Errors.NotInPlan());
         require(bytes32(task.lastWord()) == callsHash && path.payeeSiblings.length == 1, Errors.NotInPlan());
 
-        (uint256[] memory positions, bytes32[] memory leaves) = _single(task.index(), task.leaf(limit));
+        (uint256[] memory positions, bytes32[] memory leaves) = (new uint256[](1), new bytes32[](1));
+        (positions[0], leaves[0]) = (task.index(), task.leaf(limit));
         bytes32 tasksRoot = MerkleLib.root(m.taskCount, positions, leaves, path.taskSiblings);
         bytes32 planRoot = Messages.planRoot(tasksRoot, m.taskCount, path.payeeSiblings[0], path.payeeCount);
         require(planRoot == m.planRoot, Errors.NotInPlan());
         return task;
-    }
-
-    function _single(uint256 index, bytes32 hash)
-        private
-        pure
-        returns (uint256[] memory indexes, bytes32[] memory hashes)
-    {
-        (indexes, hashes) = (new uint256[](1), new bytes32[](1));
-        (indexes[0], hashes[0]) = (index, hash);
     }
 }

@@ -21,9 +21,9 @@ contract Guardian is IGuardian, EIP712 {
     struct Standing {
         uint64 cases;
         uint64 upheld;
-        /// @dev On a mission's scope, the cases on its single tasks. While there are none, a checkpoint need
-        /// not ask about each task.
-        uint64 taskCases;
+        /// @dev On a mission's scope, the cases on its single tasks; on everything's, those on agents and
+        /// services. While there are none, a checkpoint need not ask about each.
+        uint64 narrower;
     }
 
     /// @dev The open cases that put one agent's stake at risk, and when the last to be opened lapses.
@@ -42,6 +42,8 @@ contract Guardian is IGuardian, EIP712 {
     mapping(bytes32 caseId => Case) private _cases;
     mapping(bytes32 scopeKey => Standing) private _standing;
     mapping(bytes32 agent => Exposure) private _exposures;
+    // `vote` writes it through a storage pointer.
+    // slither-disable-next-line uninitialized-state
     mapping(bytes32 ruling => address[]) private _voters;
 
     constructor(IManagement management, IAgents agents, IServices services) EIP712("Trias", "1") {
@@ -70,7 +72,7 @@ contract Guardian is IGuardian, EIP712 {
             lapsesAt: lapsesAt
         });
         ++_standing[key].cases;
-        if (scope.kind == ScopeKind.Task) ++_ofMission(scope.subject).taskCases;
+        if (scope.kind > ScopeKind.Mission) ++_above(scope.kind, scope.subject).narrower;
         if (agent != 0) {
             Exposure storage exposure = _exposures[agent];
             ++exposure.cases;
@@ -133,11 +135,18 @@ contract Guardian is IGuardian, EIP712 {
     }
 
     /// @inheritdoc IGuardian
-    function missionFreeze(bytes32 mission) external view returns (bytes32 frozenBy, bool someTasks) {
-        frozenBy = _firstFrozen(
-            ScopeLib.key(ScopeKind.Mission, mission, 0), ScopeLib.key(ScopeKind.Everything, 0, 0)
+    function missionFreeze(bytes32 mission)
+        external
+        view
+        returns (bytes32 frozenBy, bool someTasks, bool somePayees)
+    {
+        bytes32 whole = ScopeLib.key(ScopeKind.Mission, mission, 0);
+        bytes32 everything = ScopeLib.key(ScopeKind.Everything, 0, 0);
+        return (
+            _firstFrozen(whole, everything),
+            _standing[whole].narrower != 0,
+            _standing[everything].narrower != 0
         );
-        someTasks = _ofMission(mission).taskCases != 0;
     }
 
     /// @inheritdoc IGuardian
@@ -162,7 +171,7 @@ contract Guardian is IGuardian, EIP712 {
             ++standing.upheld;
         } else {
             --standing.cases;
-            if (scope.kind == ScopeKind.Task) --_ofMission(scope.subject).taskCases;
+            if (scope.kind > ScopeKind.Mission) --_above(scope.kind, scope.subject).narrower;
         }
         emit Events.Ruled(ruling.caseId, scope, c.evidence, ruling.to, standing.cases != 0);
         if (ruling.slash != 0) AGENTS.slash(c.agent, ruling.slash);
@@ -184,6 +193,8 @@ contract Guardian is IGuardian, EIP712 {
         for (uint256 i; i < backers.length; ++i) {
             if (!MANAGEMENT.hasRole(Role.Adjudicator, backers[i])) continue;
             address principal = MANAGEMENT.principalOf(backers[i]);
+            // Only the size of the set matters.
+            // slither-disable-next-line unused-return
             if (!_hasStake(c, principal)) principals.add(principal);
         }
         return principals.size;
@@ -197,21 +208,25 @@ contract Guardian is IGuardian, EIP712 {
             return principal == MANAGEMENT.principalOf(owner) || principal == MANAGEMENT.principalOf(key);
         }
         if (!_isOnMission(c)) return false;
+        // The status does not matter.
+        // slither-disable-next-line unused-return
         (Mission memory mission,) = ICollaboration(MANAGEMENT.collaboration()).mission(c.scope.subject);
         return principal == MANAGEMENT.principalOf(mission.sponsor) || MANAGEMENT.ownsAgents(principal);
     }
 
     function _agentOf(ScopeKind kind, bytes32 subject) private view returns (bytes32 agent) {
         if (kind == ScopeKind.Agent) return subject;
-        if (kind == ScopeKind.Service) (agent,,) = SERVICES.summaryOf(subject);
+        if (kind == ScopeKind.Service) return SERVICES.agentOf(subject);
     }
 
     function _isOnMission(Case storage c) private view returns (bool) {
         return c.scope.kind == ScopeKind.Mission || c.scope.kind == ScopeKind.Task;
     }
 
-    function _ofMission(bytes32 mission) private view returns (Standing storage) {
-        return _standing[ScopeLib.key(ScopeKind.Mission, mission, 0)];
+    /// @dev The scope that counts cases of this kind as `narrower`.
+    function _above(ScopeKind kind, bytes32 subject) private view returns (Standing storage) {
+        if (kind == ScopeKind.Task) return _standing[ScopeLib.key(ScopeKind.Mission, subject, 0)];
+        return _standing[ScopeLib.key(ScopeKind.Everything, 0, 0)];
     }
 
     function _firstFrozen(bytes32 first, bytes32 second) private view returns (bytes32) {

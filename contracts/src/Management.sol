@@ -184,6 +184,8 @@ contract Management is IManagement {
     {
         require(hasRole(Role.Approver, approver), Errors.MissingRole(Role.Approver, approver));
         Checks.within("signatures", signatures.length, 1, MAX_MEMBERS);
+        // It stays empty unless the approver is a body.
+        // slither-disable-next-line uninitialized-local
         AddressSet memory members;
         if (_bodies[approver].quorum != 0) members = _quorumOf(_bodies[approver], digest, signatures);
         else require(_signedBy(approver, digest, signatures[0]), Errors.BadSignature());
@@ -192,6 +194,31 @@ contract Management is IManagement {
         principals[0] = principalOf(approver);
         for (uint256 i; i < members.size; ++i) {
             principals[i + 1] = members.items[i];
+        }
+    }
+
+    /// @inheritdoc IManagement
+    function checkDisinterested(
+        address[] calldata approvers,
+        address proposer,
+        address sponsor,
+        address[] calldata paid
+    ) external view {
+        (proposer, sponsor) = (principalOf(proposer), principalOf(sponsor));
+        AddressSet memory outsiders = AddressSetLib.withCapacity(approvers.length);
+        // A principal without affiliates answers only for itself, which saves looking up each party.
+        bool affiliated = false;
+        for (uint256 i; i < approvers.length; ++i) {
+            require(approvers[i] != proposer, Errors.ConflictOfInterest(proposer));
+            if (approvers[i] == sponsor) continue;
+            // A repeat is harmless.
+            // slither-disable-next-line unused-return
+            outsiders.add(approvers[i]);
+            if (_tallies[approvers[i]].affiliates != 0) affiliated = true;
+        }
+        for (uint256 i; i < paid.length; ++i) {
+            address party = affiliated ? principalOf(paid[i]) : paid[i];
+            require(!outsiders.contains(party), Errors.ConflictOfInterest(party));
         }
     }
 
@@ -290,6 +317,8 @@ contract Management is IManagement {
             address principal = principalOf(signer);
             Tally storage tally = _tallies[principal];
             require(tally.node == 0 && tally.adjudicator == 0, Errors.ExcludedRole(principal));
+            // Only the size of the set matters.
+            // slither-disable-next-line unused-return
             principals.add(principal);
         }
         require(principals.size >= body.quorum, Errors.NoQuorum(principals.size, body.quorum));
@@ -301,6 +330,7 @@ contract Management is IManagement {
         returns (bool)
     {
         // A failed recovery gives zero, which never holds a role.
+        // slither-disable-next-line unused-return
         (address signer,,) = ECDSA.tryRecoverCalldata(digest, signature);
         return signer == account || SignatureChecker.isValidERC1271SignatureNow(account, digest, signature);
     }

@@ -67,13 +67,14 @@ interface IAgents {
     /// @notice Pays out unbonded stake, unless a case against the agent or one of its services is pending.
     function withdrawStake(bytes32 id, address to) external;
 
-    /// @notice Binds an active agent's stake to a mission. Collaboration only.
-    function engage(bytes32 id, uint96 minStake, uint40 until)
+    /// @notice Binds the stake of active agents to a mission. Collaboration only.
+    /// @return parties The principal and the key of each.
+    function engage(bytes32[] calldata ids, uint96 minStake, uint40 until)
         external
-        returns (address principal, address key);
+        returns (address[] memory parties);
 
-    /// @notice Adds settled tasks to the agent's reputation. Collaboration only.
-    function recordSettled(bytes32 id, uint32 tasks) external;
+    /// @notice Adds `tasks[i]` settled tasks to the reputation of `ids[i]`. Collaboration only.
+    function recordSettled(bytes32[] calldata ids, uint256[] calldata tasks) external;
 
     /// @notice Moves up to `amount` of stake, unbonding stake first, to the treasury. Guardian only.
     function slash(bytes32 id, uint96 amount) external;

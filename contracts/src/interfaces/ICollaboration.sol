@@ -2,19 +2,14 @@
 pragma solidity ^0.8.30;
 
 import {Call} from "./IGate.sol";
-
-/// @notice A version of a service that a plan may pay.
-struct Payee {
-    bytes32 agent;
-    bytes32 service;
-    uint32 version;
-}
+import {Payee} from "./IServices.sol";
 
 /// @notice What an approver signs. Its EIP-712 digest is the mission's id.
 struct MissionTerms {
     address sponsor;
     address proposer;
     address approver;
+    /// @dev Below 2^96.
     uint128 budget;
     uint64 deadline;
     /// @dev The Merkle root of the tasks, packed as `TaskLib` describes.
@@ -49,6 +44,7 @@ struct PlacedPayee {
 /// @notice A batch of results and the state of a mission's audit log.
 struct Checkpoint {
     bytes32 mission;
+    /// @dev Below 2^40.
     uint64 logSize;
     bytes32 logRoot;
     /// @dev Tasks in ascending order, each followed by its result, packed as `TaskLib` describes.
@@ -103,7 +99,7 @@ struct Mission {
     /// @dev Saves each checkpoint of a mission without one from reading `predicate`.
     bool hasPredicate;
     /// @dev What is neither paid, held nor returned.
-    uint128 escrow;
+    uint96 escrow;
     uint24 settledCount;
     /// @dev The end of the grace period.
     uint40 claimsUntil;
@@ -111,8 +107,8 @@ struct Mission {
     uint24 casePeriod;
     /// @dev `Open`, `Finished`, `Cancelled` or `Closed`. Expiry needs no transaction, so it is not stored.
     MissionStatus recorded;
+    uint40 logSize;
     bytes32 logRoot;
-    uint64 logSize;
     address account;
     address predicate;
 }

@@ -22,6 +22,7 @@ interface IModuleAccount {
 /// @notice A mission's own last word on each of its tasks.
 interface IPredicate {
     /// @notice Gets 100,000 gas. A revert, running out of gas, or any answer but `true` means no.
+    /// @dev It sees the mission as it was at some point before this task; a batch is written at its end.
     /// @param output The hash of the output, or of a transaction task's calls.
     function allows(bytes32 mission, uint32 task, bytes32 output) external view returns (bool);
 }

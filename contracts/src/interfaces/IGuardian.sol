@@ -81,10 +81,16 @@ interface IGuardian {
     /// @notice Whether an upheld case stands on exactly this scope.
     function isUpheld(bytes32 scopeKey) external view returns (bool);
 
+    /// @notice What a checkpoint must know before it looks at any result.
     /// @return frozenBy The key of a scope that freezes the whole mission, or zero.
     /// @return someTasks Whether a case stands on any single task of it.
-    function missionFreeze(bytes32 mission) external view returns (bytes32 frozenBy, bool someTasks);
+    /// @return somePayees Whether a case stands on any agent or service of the deployment.
+    function missionFreeze(bytes32 mission)
+        external
+        view
+        returns (bytes32 frozenBy, bool someTasks, bool somePayees);
 
+    /// @notice Whether a payee's work is frozen.
     /// @return frozenBy The key of the agent's or the service's scope if it is frozen, or zero.
     function payeeFreeze(bytes32 agent, bytes32 service) external view returns (bytes32 frozenBy);
 

@@ -98,6 +98,16 @@ interface IManagement {
         view
         returns (address[] memory principals);
 
+    /// @notice Reverts if one of `approvers` answers for the proposer, or for one of `paid` and not for the
+    /// sponsor. A sponsor's own approver may approve pay for the sponsor's own agents.
+    /// @param approvers Principals, as `checkApproval` returns them.
+    function checkDisinterested(
+        address[] calldata approvers,
+        address proposer,
+        address sponsor,
+        address[] calldata paid
+    ) external view;
+
     /// @notice The governor.
     function governor() external view returns (address);
 

@@ -19,6 +19,13 @@ struct Release {
     bytes32 outputSchema;
 }
 
+/// @notice A version of a service that a plan may pay.
+struct Payee {
+    bytes32 agent;
+    bytes32 service;
+    uint32 version;
+}
+
 /// @title Services and their versions
 /// @notice Only the principal of the owning agent may change a service.
 interface IServices {
@@ -43,11 +50,14 @@ interface IServices {
     /// @notice The service's record; all zero if it is unknown.
     function service(bytes32 id) external view returns (Service memory);
 
-    /// @notice The record without its endpoint.
-    function summaryOf(bytes32 id) external view returns (bytes32 agent, uint32 version, bool active);
+    /// @notice Reverts unless each service is its agent's, active, and at the version given.
+    function checkCurrent(Payee[] calldata payees) external view;
 
-    /// @notice The current version; zero if the service is unknown.
-    function versionOf(bytes32 id) external view returns (uint32);
+    /// @notice The owning agent; zero if the service is unknown.
+    function agentOf(bytes32 id) external view returns (bytes32);
+
+    /// @notice The current version; zero unless the service is the agent's.
+    function versionOf(bytes32 agent, bytes32 id) external view returns (uint32);
 
     /// @notice A version, which never changes.
     function releaseOf(bytes32 id, uint32 version) external view returns (Release memory release, bool exists);

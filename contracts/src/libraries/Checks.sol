@@ -30,6 +30,8 @@ library Checks {
 
     /// @dev Never zero.
     function signer(bytes32 digest, bytes calldata signature) internal pure returns (address) {
+        // The last value only details the failure.
+        // slither-disable-next-line unused-return
         (address account, ECDSA.RecoverError failure,) = ECDSA.tryRecoverCalldata(digest, signature);
         require(failure == ECDSA.RecoverError.NoError, Errors.BadSignature());
         return account;
@@ -41,6 +43,8 @@ library Checks {
         uint256 before = token.balanceOf(address(this));
         SafeERC20.safeTransferFrom(token, msg.sender, address(this), amount);
         uint256 received = token.balanceOf(address(this)) - before;
+        // Only the token, or the caller in a callback, can change the balance between the two readings.
+        // slither-disable-next-line incorrect-equality
         require(received == amount, Errors.InexactTransfer(amount, received));
     }
 }

@@ -83,7 +83,8 @@ library Events {
     /// @notice A longer log was anchored.
     event Anchored(bytes32 indexed mission, uint64 logSize, bytes32 logRoot, address by);
     /// @notice Tasks were settled. The output of a transaction task is the hash of its calls.
-    event Settled(bytes32 indexed mission, uint256[] tasks, bytes32[] outputs);
+    /// @param tasks For each, its index in 4 bytes and the hash of its output in 32.
+    event Settled(bytes32 indexed mission, bytes tasks);
     /// @notice A principal was credited `amount`, and the treasury `fee`, for one service's work in a batch.
     event Paid(
         bytes32 indexed mission, bytes32 indexed agent, address principal, uint256 amount, uint256 fee

@@ -1,8 +1,6 @@
 // SPDX-License-Identifier: Apache-2.0
 pragma solidity ^0.8.30;
 
-import {Hashes} from "@openzeppelin/contracts/utils/cryptography/Hashes.sol";
-
 import {Errors} from "./Errors.sol";
 
 /// @title Multiproofs that bind each leaf to its position
@@ -23,35 +21,14 @@ library MerkleLib {
             require(siblings.length == 1, Errors.NotInPlan());
             return siblings[0];
         }
-        // Positions lie below the width, and counters below the length of an array in memory.
-        unchecked {
-            uint256 bound = width;
-            for (uint256 i = count; i > 0; --i) {
-                uint256 position = positions[i - 1];
-                require(position < bound, Errors.NotInPlan());
-                bound = position;
-            }
+        require(_ascendBelow(positions, width), Errors.NotInPlan());
 
-            uint256 used = 0;
-            for (; width > 1; width = (width >> 1) + (width & 1)) {
-                uint256 parents = 0;
-                for (uint256 i; i < count; ++i) {
-                    uint256 position = positions[i];
-                    bytes32 node = nodes[i];
-                    if (position & 1 == 1) {
-                        node = Hashes.efficientKeccak256(_sibling(siblings, used++), node);
-                    } else if (i + 1 < count && positions[i + 1] == position + 1) {
-                        node = Hashes.efficientKeccak256(node, nodes[++i]);
-                    } else if (position + 1 < width) {
-                        node = Hashes.efficientKeccak256(node, _sibling(siblings, used++));
-                    }
-                    positions[parents] = position >> 1;
-                    nodes[parents++] = node;
-                }
-                count = parents;
-            }
-            require(used == siblings.length, Errors.NotInPlan());
+        uint256 used = 0;
+        // Each round halves the width, and so turns the nodes of one level into their parents.
+        for (; width > 1; width -= width >> 1) {
+            (count, used) = _climb(width, positions, nodes, count, siblings, used);
         }
+        require(used == siblings.length, Errors.NotInPlan());
         return nodes[0];
     }
 
@@ -65,8 +42,59 @@ library MerkleLib {
         return root(leaves.length, positions, leaves, new bytes32[](0));
     }
 
-    function _sibling(bytes32[] memory siblings, uint256 index) private pure returns (bytes32) {
-        require(index < siblings.length, Errors.NotInPlan());
-        return siblings[index];
+    function _ascendBelow(uint256[] memory positions, uint256 bound) private pure returns (bool ascend) {
+        assembly ("memory-safe") {
+            ascend := 1
+            for { let cursor := add(positions, shl(5, mload(positions))) } gt(cursor, positions) {
+                cursor := sub(cursor, 0x20)
+            } {
+                ascend := and(ascend, lt(mload(cursor), bound))
+                bound := mload(cursor)
+            }
+        }
+    }
+
+    /// @dev Replaces the first `count` nodes with their parents. This runs about once for each task, so it is
+    /// in assembly. If the siblings run out it reads past them, which `root` then refuses.
+    /// @return parents How many there are.
+    /// @return The number of siblings used so far.
+    function _climb(
+        uint256 width,
+        uint256[] memory positions,
+        bytes32[] memory nodes,
+        uint256 count,
+        bytes32[] memory siblings,
+        uint256 used
+    ) private pure returns (uint256 parents, uint256) {
+        assembly ("memory-safe") {
+            // `child` and `parent` point into `positions`, and each node lies `gap` bytes from its position.
+            let gap := sub(nodes, positions)
+            let last := add(positions, shl(5, count))
+            let parent := positions
+            for { let child := positions } lt(child, last) {} {
+                child := add(child, 0x20)
+                parent := add(parent, 0x20)
+                // Neighbours differ in the last bit of their positions.
+                // slither-disable-next-line incorrect-exp
+                let neighbour := xor(mload(child), 1)
+                mstore(parent, shr(1, neighbour))
+                if and(lt(child, last), eq(mload(add(child, 0x20)), neighbour)) {
+                    mstore(add(parent, gap), keccak256(add(child, gap), 0x40))
+                    child := add(child, 0x20)
+                    continue
+                }
+                let node := mload(add(child, gap))
+                if lt(neighbour, width) {
+                    used := add(used, 1)
+                    let side := shl(5, and(neighbour, 1))
+                    mstore(side, mload(add(siblings, shl(5, used))))
+                    mstore(xor(side, 0x20), node)
+                    node := keccak256(0, 0x40)
+                }
+                mstore(add(parent, gap), node)
+            }
+            parents := shr(5, sub(parent, positions))
+        }
+        return (parents, used);
     }
 }

@@ -3,7 +3,8 @@ pragma solidity ^0.8.30;
 
 import {MessageHashUtils} from "@openzeppelin/contracts/utils/cryptography/MessageHashUtils.sol";
 
-import {Checkpoint, MissionTerms, Payee} from "../interfaces/ICollaboration.sol";
+import {Checkpoint, MissionTerms} from "../interfaces/ICollaboration.sol";
+import {Payee} from "../interfaces/IServices.sol";
 
 /// @title The EIP-712 messages of the Collaboration contract
 library Messages {
@@ -66,12 +67,15 @@ library Messages {
             mstore(add(scratch, 0x40), task)
             mstore(add(scratch, 0x60), service)
             mstore(add(scratch, 0x80), output)
-            hash := keccak256(scratch, 0xa0)
+            mstore(add(scratch, 0x40), keccak256(scratch, 0xa0))
+            mstore(scratch, 0x1901)
+            mstore(add(scratch, 0x20), domain)
+            hash := keccak256(add(scratch, 0x1e), 0x42)
         }
-        return MessageHashUtils.toTypedDataHash(domain, hash);
+        return hash;
     }
 
-    function review(bytes32 domain, bytes32 mission, uint32 task, bytes32 output)
+    function review(bytes32 domain, bytes32 mission, uint256 task, bytes32 output)
         internal
         pure
         returns (bytes32)

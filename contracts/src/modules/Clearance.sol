@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: Apache-2.0
 pragma solidity ^0.8.30;
 
+import {SafeCast} from "@openzeppelin/contracts/utils/math/SafeCast.sol";
+
 import {Obstacle, TaskState} from "../interfaces/ICollaboration.sol";
 import {IPredicate} from "../interfaces/IGate.sol";
 import {IGuardian, ScopeKind} from "../interfaces/IGuardian.sol";
@@ -24,8 +26,8 @@ library Clearance {
     {
         uint256 count = task.predecessorCount();
         for (uint256 i; i < count; ++i) {
-            uint32 predecessor = task.predecessor(i);
-            TaskState state = ledger.stateOf(predecessor);
+            uint256 predecessor = task.predecessor(i);
+            TaskState state = batch.stateOf(ledger, predecessor);
             if (state == TaskState.Settled) continue;
             if (state != TaskState.Held) return (Obstacle.PredecessorUnsettled, 0);
             frozenBy = ledger.holds[predecessor].frozenBy;
@@ -41,8 +43,8 @@ library Clearance {
     }
 
     /// @dev Copies one word of the answer at most, so that a long one cannot use up the caller's gas.
-    function _allows(Batch memory batch, uint32 task, bytes32 output) private view returns (bool allowed) {
-        bytes memory question = abi.encodeCall(IPredicate.allows, (batch.id, task, output));
+    function _allows(Batch memory batch, uint256 task, bytes32 output) private view returns (bool allowed) {
+        bytes memory question = abi.encodeCall(IPredicate.allows, (batch.id, SafeCast.toUint32(task), output));
         address predicate = batch.predicate;
         require(gasleft() >= PREDICATE_GAS + PREDICATE_MARGIN, Errors.InsufficientGas());
         assembly ("memory-safe") {

@@ -9,6 +9,9 @@ import {ICollaboration} from "../interfaces/ICollaboration.sol";
 import {Errors} from "../libraries/Errors.sol";
 import {Events} from "../libraries/Events.sol";
 
+// Amounts are compared with zero only to skip needless work.
+// slither-disable-start incorrect-equality
+
 /// @title What is owed to whom
 /// @dev Tokens leave only here, at their owner's request, so a blocked payee holds up nobody else.
 abstract contract Credits is ICollaboration {
@@ -58,3 +61,4 @@ abstract contract Credits is ICollaboration {
             Account({credit: SafeCast.toUint248(_accounts[account].credit + amount), opened: true});
     }
 }
+// slither-disable-end incorrect-equality

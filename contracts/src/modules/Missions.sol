@@ -6,12 +6,11 @@ import {EIP712} from "@openzeppelin/contracts/utils/cryptography/EIP712.sol";
 import {SafeCast} from "@openzeppelin/contracts/utils/math/SafeCast.sol";
 
 import {IAgents} from "../interfaces/IAgents.sol";
-import {ICollaboration, Mission, MissionStatus, MissionTerms, Payee} from "../interfaces/ICollaboration.sol";
+import {ICollaboration, Mission, MissionStatus, MissionTerms} from "../interfaces/ICollaboration.sol";
 import {IGate} from "../interfaces/IGate.sol";
 import {IGuardian} from "../interfaces/IGuardian.sol";
 import {Constitution, IManagement, Role} from "../interfaces/IManagement.sol";
-import {IServices} from "../interfaces/IServices.sol";
-import {AddressSet} from "../libraries/AddressSet.sol";
+import {IServices, Payee} from "../interfaces/IServices.sol";
 import {Checks} from "../libraries/Checks.sol";
 import {Errors} from "../libraries/Errors.sol";
 import {Events} from "../libraries/Events.sol";
@@ -57,11 +56,14 @@ abstract contract Missions is Credits, EIP712 {
     /// @inheritdoc ICollaboration
     function open(MissionTerms calldata terms, bytes[] calldata approval) external returns (bytes32 id) {
         Checks.caller(terms.sponsor);
+        Checks.within("budget", terms.budget, 0, type(uint96).max);
         Checks.within("taskCount", terms.taskCount, 1, MAX_TASKS);
         Checks.within("payees", terms.payees.length, 0, MAX_PAYEES);
         bytes32[] memory leaves = new bytes32[](terms.payees.length);
+        bytes32[] memory agents = new bytes32[](leaves.length);
         for (uint256 i; i < leaves.length; ++i) {
-            leaves[i] = Messages.leaf(terms.payees[i]);
+            Payee calldata payee = terms.payees[i];
+            (leaves[i], agents[i]) = (Messages.leaf(payee), payee.agent);
         }
         id = Messages.missionId(_domainSeparatorV4(), terms, leaves);
         Mission storage m = _ledgers[id].mission;
@@ -77,7 +79,7 @@ abstract contract Missions is Credits, EIP712 {
         m.deadline = uint256(terms.deadline).toUint40();
         m.taskCount = uint256(terms.taskCount).toUint24();
         m.feeBps = rules.feeBps;
-        m.escrow = terms.budget;
+        m.escrow = uint256(terms.budget).toUint96();
         m.claimsUntil = claimsUntil;
         m.gracePeriod = uint256(rules.gracePeriod).toUint24();
         m.casePeriod = uint256(rules.casePeriod).toUint24();
@@ -89,7 +91,10 @@ abstract contract Missions is Credits, EIP712 {
         if (terms.predicate != address(0)) (m.hasPredicate, m.predicate) = (true, terms.predicate);
         emit Events.Opened(id, msg.sender, m.planRoot, terms.budget, terms.deadline);
 
-        _engage(terms, MANAGEMENT.checkApproval(terms.approver, id, approval), rules.minStake, claimsUntil);
+        address[] memory approvers = MANAGEMENT.checkApproval(terms.approver, id, approval);
+        SERVICES.checkCurrent(terms.payees);
+        address[] memory paid = AGENTS.engage(agents, rules.minStake, claimsUntil);
+        MANAGEMENT.checkDisinterested(approvers, terms.proposer, msg.sender, paid);
         Checks.deposit(TOKEN, terms.budget);
     }
 
@@ -143,7 +148,7 @@ abstract contract Missions is Credits, EIP712 {
     }
 
     function _close(bytes32 id, Mission storage m) internal {
-        uint128 rest = m.escrow;
+        uint96 rest = m.escrow;
         (m.escrow, m.recorded) = (0, MissionStatus.Closed);
         _credit(m.sponsor, rest);
         emit Events.Closed(id, rest);
@@ -154,33 +159,5 @@ abstract contract Missions is Credits, EIP712 {
         if (claimsUntil < m.claimsUntil) m.claimsUntil = claimsUntil;
         m.recorded = status;
         return m.claimsUntil;
-    }
-
-    /// @dev Checks each payee against the registries and the approvers' principals, and binds its stake.
-    function _engage(MissionTerms calldata terms, address[] memory principals, uint96 minStake, uint40 until)
-        private
-    {
-        AddressSet memory approvers = AddressSet({items: principals, size: principals.length});
-        address proposer = MANAGEMENT.principalOf(terms.proposer);
-        require(!approvers.contains(proposer), Errors.ConflictOfInterest(proposer));
-        address sponsor = MANAGEMENT.principalOf(terms.sponsor);
-
-        for (uint256 i; i < terms.payees.length; ++i) {
-            Payee calldata payee = terms.payees[i];
-            (bytes32 agent, uint32 version, bool active) = SERVICES.summaryOf(payee.service);
-            require(version != 0 && agent == payee.agent, Errors.UnknownService(payee.service));
-            require(version == payee.version, Errors.VersionChanged(payee.service, version));
-            require(active, Errors.ServiceRetired(payee.service));
-
-            (address owner, address key) = AGENTS.engage(payee.agent, minStake, until);
-            _checkDisinterested(approvers, sponsor, owner);
-            _checkDisinterested(approvers, sponsor, key);
-        }
-    }
-
-    /// @dev A sponsor's own approver may approve pay for the sponsor's own agents.
-    function _checkDisinterested(AddressSet memory approvers, address sponsor, address party) private view {
-        address principal = MANAGEMENT.principalOf(party);
-        require(principal == sponsor || !approvers.contains(principal), Errors.ConflictOfInterest(principal));
     }
 }

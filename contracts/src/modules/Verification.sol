@@ -1,37 +1,41 @@
 // SPDX-License-Identifier: Apache-2.0
 pragma solidity ^0.8.30;
 
-import {ECDSA} from "@openzeppelin/contracts/utils/cryptography/ECDSA.sol";
-
 import {Obstacle} from "../interfaces/ICollaboration.sol";
 import {IManagement} from "../interfaces/IManagement.sol";
 import {AddressSet, AddressSetLib} from "../libraries/AddressSet.sol";
 import {Errors} from "../libraries/Errors.sol";
 import {Messages} from "../libraries/Messages.sol";
 import {Batch, Earner} from "../libraries/State.sol";
-import {Result, Task, TaskLib} from "../libraries/TaskLib.sol";
+import {Result, Task} from "../libraries/TaskLib.sol";
 
 /// @title Whether a result has the signatures that its tier asks for
 /// @dev Nobody vouches for their own work: a signature does not count if the attester, or the reviewer, is
 /// the agent's key or principal. Nor may the attester be the reviewer.
 library Verification {
-    /// @return obstacle `None`, `Unverified` or `VersionChanged`.
-    /// @return signers A bit for each of the result's signatures that earns its price.
-    function verify(Batch memory batch, Task task, Result result, IManagement management)
+    /// @notice Whether the agent's key has signed the output, as signature `i` of the result.
+    function delivered(Batch memory batch, Task task, Result result, uint256 i, Earner memory earner)
         internal
         view
-        returns (Obstacle obstacle, uint256 signers)
+        returns (bool)
     {
-        uint256 tier = task.tier();
-        if (tier == TaskLib.CONSENSUS) return _consensus(batch, task, result, management);
-        if (result.signatureCount() != 1) return (Obstacle.Unverified, 0);
+        bytes32 digest =
+            Messages.delivery(batch.domain, batch.id, task.index(), earner.service, result.output());
+        (bytes32 r, bytes32 vs) = result.signature(i);
+        return _signer(digest, r, vs) == earner.key;
+    }
 
-        (Earner memory earner,) = signerOf(batch, task, result, 0);
-        if (earner.versionChanged) return (Obstacle.VersionChanged, 0);
-        bool cleared =
-            tier == TaskLib.ATTESTED || (tier == TaskLib.REVIEWED && _reviewed(batch, task, result, earner));
-        if (cleared && _delivered(batch, task, result, 0, earner)) return (Obstacle.None, 1);
-        return (Obstacle.Unverified, 0);
+    /// @notice Whether the task's reviewer has signed the output.
+    function reviewed(Batch memory batch, Task task, Result result, Earner memory earner)
+        internal
+        view
+        returns (bool)
+    {
+        bytes32 digest = Messages.review(batch.domain, batch.id, task.index(), result.output());
+        (bytes32 r, bytes32 vs) = result.review();
+        address signer = _signer(digest, r, vs);
+        return signer != address(0) && uint160(signer) == task.lastWord() && signer != batch.attester
+            && independent(signer, earner);
     }
 
     /// @notice The payee that signature `i` speaks for, and its price.
@@ -40,60 +44,53 @@ library Verification {
     function signerOf(Batch memory batch, Task task, Result result, uint256 i)
         internal
         pure
-        returns (Earner memory, uint256)
+        returns (Earner memory earner, uint256 price)
     {
         uint256 offer = result.offerOf(i);
-        (uint256 place, uint256 price) = task.offer(offer);
+        uint256 place;
+        (place, price) = task.offer(offer);
         require(offer < task.offerCount() && place < batch.earners.length, Errors.NotInPlan());
-        require(batch.earners[place].key != address(0), Errors.NotInPlan());
-        return (batch.earners[place], price);
+        earner = batch.earners[place];
+        require(earner.key != address(0), Errors.NotInPlan());
     }
 
     /// @dev A signature that does not count costs only its own pay, so one member cannot void a quorum.
-    function _consensus(Batch memory batch, Task task, Result result, IManagement management)
-        private
+    /// @return signers A bit for each of the result's signatures that earns its price; zero without a quorum.
+    function consensus(Batch memory batch, Task task, Result result, IManagement management)
+        internal
         view
-        returns (Obstacle, uint256 signers)
+        returns (uint256 signers)
     {
         uint256 count = result.signatureCount();
         AddressSet memory principals = AddressSetLib.withCapacity(count);
         AddressSet memory keys = AddressSetLib.withCapacity(count);
         for (uint256 i; i < count; ++i) {
             (Earner memory earner,) = signerOf(batch, task, result, i);
-            if (earner.versionChanged || !_delivered(batch, task, result, i, earner)) continue;
+            if (earner.obstacle != Obstacle.None || !delivered(batch, task, result, i, earner)) continue;
             if (keys.add(earner.key) && principals.add(management.principalOf(earner.principal))) {
                 signers |= 2 ** i;
             }
         }
-        if (signers == 0 || principals.size < task.quorum()) return (Obstacle.Unverified, 0);
-        return (Obstacle.None, signers);
+        if (principals.size < task.quorum()) return 0;
     }
 
-    function _delivered(Batch memory batch, Task task, Result result, uint256 i, Earner memory earner)
-        private
-        pure
-        returns (bool)
-    {
-        bytes32 digest =
-            Messages.delivery(batch.domain, batch.id, task.index(), earner.service, result.output());
-        (bytes32 r, bytes32 vs) = result.signature(i);
-        (address signer,,) = ECDSA.tryRecover(digest, r, vs);
-        return signer == earner.key && _independent(batch.attester, earner);
-    }
-
-    function _reviewed(Batch memory batch, Task task, Result result, Earner memory earner)
-        private
-        pure
-        returns (bool)
-    {
-        bytes32 digest = Messages.review(batch.domain, batch.id, task.index(), result.output());
-        (bytes32 r, bytes32 vs) = result.review();
-        (address signer,,) = ECDSA.tryRecover(digest, r, vs);
-        return signer != address(0) && uint160(signer) == task.lastWord() && signer != batch.attester
-            && _independent(signer, earner);
-    }
-
-    function _independent(address judge, Earner memory earner) private pure returns (bool) {
+    function independent(address judge, Earner memory earner) internal pure returns (bool) {
         return judge != earner.key && judge != earner.principal;
+    }
+
+    /// @dev Who made an ERC-2098 signature; zero if nobody did. Unlike OpenZeppelin's, this takes the few high
+    /// values of `s` that fit, which is harmless: the attestation fixes the bytes, and they identify nothing.
+    function _signer(bytes32 digest, bytes32 r, bytes32 vs) private view returns (address signer) {
+        assembly ("memory-safe") {
+            let scratch := mload(0x40)
+            mstore(scratch, digest)
+            mstore(add(scratch, 0x20), add(27, shr(255, vs)))
+            mstore(add(scratch, 0x40), r)
+            mstore(add(scratch, 0x60), shr(1, shl(1, vs)))
+            // The precompile returns nothing for a bad signature, and fails only for lack of gas.
+            mstore(0, 0)
+            if iszero(staticcall(gas(), 1, scratch, 0x80, 0, 0x20)) { revert(0, 0) }
+            signer := mload(0)
+        }
     }
 }

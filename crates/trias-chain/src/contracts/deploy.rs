@@ -71,7 +71,8 @@ impl Deployment {
         ]
     }
 
-    /// Checks that each address holds the code of this release, apart from the addresses built into it.
+    /// Checks that each address holds the code of this release, apart from the addresses built into it, and
+    /// that Management names the others. It catches mistakes, not a dishonest deployer.
     pub async fn confirm_code(&self, rpc: &Rpc, block: BlockId) -> Result<(), ChainError> {
         for (step, address) in self.contracts() {
             let code = rpc.code(address, block).await?;
@@ -80,6 +81,15 @@ impl Deployment {
                     "{address} does not hold the {step} contract of this release; check the chain, or deploy again"
                 )));
             }
+        }
+        let Self { agents, services, guardian, treasury, gate, collaboration, .. } = *self;
+        let suite = Management::Suite { agents, services, guardian, treasury, gate, collaboration };
+        let named = rpc.call(self.management, Management::suiteCall {}.abi_encode(), block).await?;
+        if *named != Management::suiteCall::abi_encode_returns(&suite) {
+            return Err(ChainError::Config(format!(
+                "the addresses are not of one deployment: Management at {} names others; correct them",
+                self.management
+            )));
         }
         Ok(())
     }

@@ -1,7 +1,7 @@
 //! What the contracts announce, in plain types.
 
 use alloy::{
-    primitives::{Address, B256, U256},
+    primitives::{Address, B256},
     sol_types::SolEventInterface,
 };
 use serde::{Deserialize, Serialize};
@@ -162,6 +162,12 @@ pub enum Event {
     },
 }
 
+/// A task's index in 4 bytes, then the hash of its output.
+fn settled_task(packed: &[u8]) -> Option<(u32, B256)> {
+    let (index, output) = packed.split_first_chunk()?;
+    Some((u32::from_be_bytes(*index), B256::try_from(output).ok()?))
+}
+
 impl Event {
     /// The event in a log. Anyone can emit a look-alike, so the log must come from one of
     /// [`Deployment::addresses`](super::Deployment::addresses).
@@ -182,7 +188,7 @@ impl Event {
             },
             Abi::Settled(e) => Self::Settled {
                 mission: MissionId(e.mission),
-                tasks: e.tasks.iter().map(U256::saturating_to).zip(e.outputs).collect(),
+                tasks: e.tasks.chunks(36).map(settled_task).collect::<Option<_>>()?,
             },
             Abi::Paid(e) => Self::Paid {
                 mission: MissionId(e.mission),

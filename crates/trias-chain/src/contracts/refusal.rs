@@ -9,7 +9,10 @@ use alloy::{
 
 use super::{
     Obstacle, Role,
-    abi::{DevToken::DevTokenErrors as Token, Errors::ErrorsErrors as Abi},
+    abi::{
+        Collaboration::SafeERC20FailedOperation, DevToken::DevTokenErrors as Token,
+        Errors::ErrorsErrors as Abi,
+    },
 };
 use crate::ChainError;
 
@@ -45,6 +48,12 @@ impl Refusal {
     }
 
     fn of_token(data: &[u8]) -> Option<Self> {
+        if let Ok(SafeERC20FailedOperation { token }) = SafeERC20FailedOperation::abi_decode(data) {
+            let sentence = format!(
+                "the token {token} declined a transfer; check the balance, the allowance and any block"
+            );
+            return Some(Self { name: "SafeERC20FailedOperation", sentence, obstacle: None });
+        }
         let error = Token::abi_decode(data).ok()?;
         let sentence = match &error {
             Token::ERC20InsufficientBalance(e) => format!(
