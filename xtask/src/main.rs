@@ -31,7 +31,7 @@ const CONTRACTS: &[&str] = &[
     "Services",
     "Treasury",
 ];
-const MOCKS: &[&str] = &["MoodyPredicate", "QuirkyToken"];
+const MOCKS: &[&str] = &["MoodyPredicate", "QuirkyToken", "TrickyToken"];
 /// EIP-170.
 const MAX_CODE_BYTES: usize = 24_576;
 

@@ -28,6 +28,8 @@ async fn a_mission_pays_its_agents_and_returns_the_rest() {
         amount: PAY,
         fee
     }));
+    let output = w.result(&mission, 0).output;
+    assert!(events.contains(&Event::Settled { mission: mission.id, tasks: vec![(0, output)] }));
     assert_eq!(w.c.hold(mission.id, 1).await.unwrap().unwrap().amount, PRICE);
 
     w.rule(cleared, Decision::Lift).await;
@@ -69,4 +71,18 @@ async fn an_expired_mission_takes_claims_until_its_grace_period_is_over() {
         [w.credit("owner 0").await, w.credit("owner 1").await, w.credit("sponsor").await],
         [PAY, 0, PRICE]
     );
+}
+
+#[tokio::test]
+async fn the_largest_budget_is_paid_exactly_and_a_larger_one_is_refused() {
+    let w = World::new().await;
+    let most = (1 << 96) - 1;
+    w.send("sponsor", w.c.mint(address("sponsor"), most)).await;
+    w.send("sponsor", w.c.approve_escrow(u128::MAX)).await;
+    let mut tasks = simple(&[0]);
+    tasks[0].offers[0].price = most;
+    let larger = w.draft(tasks.clone(), |terms| terms.budget += 1).await;
+    assert_eq!(w.refusal("sponsor", w.opening(&larger)).await, "OutOfBounds");
+    w.relay(w.claim(&w.open(tasks).await, &[0])).await;
+    assert_eq!(w.credit("owner 0").await, most - most / 100);
 }

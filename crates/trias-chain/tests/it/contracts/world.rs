@@ -1,25 +1,32 @@
 //! A deployment with a cast of parties, each known by the name of its key.
 
 use std::{
-    collections::HashMap,
+    collections::{BTreeMap, HashMap},
     sync::atomic::{AtomicU64, Ordering},
     time::Duration,
 };
 
-use alloy::primitives::{Address, B256, U256, keccak256};
+use alloy::{
+    consensus::Transaction,
+    primitives::{Address, B256, Bytes, U256, keccak256},
+    providers::Provider,
+};
 use tokio::sync::Mutex;
 use trias_chain::{
-    ChainError, Constitution, Contracts, Decision, EmbeddedChain, Event, KeyConsent, Receipt, Release, Role,
-    Rpc, Ruling, Sender, Tx, deploy,
+    ChainError, Constitution, Contracts, Decision, EmbeddedChain, Event, KeyConsent, Obstacle, Receipt,
+    Release, Role, Rpc, Ruling, Sender, Tx, deploy,
 };
 use trias_protocol::{
-    AgentId, Anchor, Approval, Checkpoint, Delivery, MissionId, MissionTerms, Offer, Parties, PlanTree,
+    AgentId, Anchor, Approval, Call, Checkpoint, Delivery, MissionId, MissionTerms, Offer, Parties, PlanTree,
     Review, Scope, ServiceId, SignedResult, TaskTerms, Tier,
 };
 
+use super::artifacts::create;
 use crate::rig::{funded, key};
 
 pub(super) const DAY: u32 = 86_400;
+/// The year 2100. With deadlines counted from here, every id and signature is the same in each run.
+pub(super) const START: u64 = 4_102_444_800;
 pub(super) const FUNDS: u128 = 1_000_000_000;
 pub(super) const PRICE: u128 = 10_000;
 /// `PRICE` less the default fee of 1%.
@@ -66,6 +73,18 @@ pub(super) fn simple(agents: &[u8]) -> Vec<TaskTerms> {
     (0..).zip(agents).map(|(index, &n)| task(index, Tier::Attested, &[n])).collect()
 }
 
+pub(super) fn transaction(index: u32, calls: Vec<Call>) -> TaskTerms {
+    TaskTerms { calls, ..task(index, Tier::Attested, &[]) }
+}
+
+/// What a checkpoint did with one result.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Fate {
+    Paid,
+    Held,
+    Skipped(Obstacle),
+}
+
 #[derive(Clone)]
 pub(super) struct Mission {
     pub(super) plan: PlanTree,
@@ -89,6 +108,13 @@ impl World {
     /// A governor, a node, an approver, three judges, three agents and a sponsor with `FUNDS`.
     pub(super) async fn new() -> Self {
         Self::on(Rpc::embedded(&EmbeddedChain::in_memory()), &Constitution::default(), None).await
+    }
+
+    /// The same, paid in one of the mock tokens.
+    pub(super) async fn with_token(mock: &str) -> Self {
+        let rpc = Rpc::embedded(&EmbeddedChain::in_memory());
+        let token = create(&funded(&rpc, "issuer").await, &format!("tests/mocks/{mock}.json"), &[]).await;
+        Self::on(rpc, &Constitution::default(), Some(token)).await
     }
 
     pub(super) async fn on(rpc: Rpc, constitution: &Constitution, token: Option<Address>) -> Self {
@@ -128,6 +154,36 @@ impl World {
     /// The name of the error that the transaction is refused with.
     pub(super) async fn refusal(&self, from: &str, tx: Tx) -> &'static str {
         self.attempt(from, tx).await.unwrap_err().refusal().unwrap().name()
+    }
+
+    /// Relays a checkpoint, and tells what became of its results, in the order of their tasks.
+    pub(super) async fn relay(&self, checkpoint: Tx) -> Vec<Fate> {
+        let mut fates = BTreeMap::new();
+        for event in self.send("stranger", checkpoint).await {
+            match event {
+                Event::Settled { tasks, .. } => {
+                    fates.extend(tasks.iter().map(|(task, _)| (*task, Fate::Paid)));
+                }
+                Event::Held { task, .. } => fates.extend([(task, Fate::Held)]),
+                Event::Skipped { task, obstacle, .. } => fates.extend([(task, Fate::Skipped(obstacle))]),
+                _ => {}
+            }
+        }
+        fates.into_values().collect()
+    }
+
+    /// The calldata of a transaction, which only the chain can tell. It is undone again.
+    pub(super) async fn calldata(&self, from: &str, tx: Tx) -> Bytes {
+        let hash = self.attempt(from, tx).await.unwrap().hash;
+        let sent = self.c.rpc().provider().get_transaction_by_hash(hash).await.unwrap().unwrap();
+        self.senders.lock().await.remove(from);
+        self.c.rpc().reorg(1).await.unwrap();
+        sent.input().clone()
+    }
+
+    pub(super) async fn go_to_start(&self) {
+        let now = self.c.rpc().head().await.unwrap().timestamp;
+        self.c.rpc().advance_time(Duration::from_secs(START - now)).await.unwrap();
     }
 
     pub(super) async fn wait(&self, seconds: u32) {
@@ -185,6 +241,24 @@ impl World {
         let mission = self.draft(tasks, |_| {}).await;
         self.send("sponsor", self.opening(&mission)).await;
         mission
+    }
+
+    /// An account of the sponsor's for transaction tasks, with `FUNDS`.
+    pub(super) async fn account(&self) -> Address {
+        let created = self.attempt("sponsor", self.c.create_account(address("sponsor"))).await.unwrap();
+        let account = created.contract_address.unwrap();
+        self.send("sponsor", self.c.mint(account, FUNDS)).await;
+        account
+    }
+
+    pub(super) async fn open_from(&self, account: Address, tasks: Vec<TaskTerms>) -> Mission {
+        let mission = self.draft(tasks, |terms| terms.account = Some(account)).await;
+        self.send("sponsor", self.opening(&mission)).await;
+        mission
+    }
+
+    pub(super) fn execution(&self, mission: &Mission, task: u32) -> Tx {
+        self.c.execute(mission.id, &mission.plan.proof(task).unwrap())
     }
 
     /// The result of a task with all the signatures that it can have.
