@@ -90,6 +90,19 @@ pub(crate) fn decode(bytes: Vec<u8>, first_line: usize) -> Result<String, Diagno
         Ok(text) => text,
         Err(error) => {
             let bytes = error.as_bytes();
+            // Western words never have four accented letters in a row, and words in other scripts do.
+            let is_foreign =
+                |line: &[u8]| line.split(|byte| *byte < 0x80 || *byte == 0xa0).any(|run| run.len() >= 4);
+            let mut lines = bytes.split(|byte| *byte == b'\n');
+            if !bytes.contains(&0)
+                && let Some(before) = lines.position(|line| is_foreign(line) && str::from_utf8(line).is_err())
+            {
+                return Err(Diagnostic::new(
+                    "the text is neither UTF-8 nor the Windows code page of Western Europe",
+                )
+                .on_line(first_line + before)
+                .with_help("save the file as UTF-8; a spreadsheet calls that CSV UTF-8"));
+            }
             // Guessing at a mixture would quietly change the names that are in UTF-8.
             if !bytes.contains(&0) && bytes.utf8_chunks().any(|chunk| !chunk.valid().is_ascii()) {
                 let before =

@@ -15,6 +15,7 @@ use crate::text::clip;
 use crate::{Diagnostic, json, toml};
 
 const EXCERPT_CHARS: usize = 120;
+const BLOCK_BYTES: usize = 256;
 
 /// The name and the decoded text of a file. Clones share the text.
 #[derive(Clone)]
@@ -26,7 +27,18 @@ struct Inner {
     is_json: bool,
     /// Above 1 for a value that was cut out of a stream.
     first_line: usize,
-    item_lines: OnceLock<HashMap<String, Vec<usize>>>,
+    outline: OnceLock<Outline>,
+}
+
+struct Outline {
+    /// The offset of each item of each top-level list.
+    items: HashMap<String, Vec<usize>>,
+    /// For each block of the text. An offset for each line would take as much memory as the text.
+    lines_before: Vec<usize>,
+}
+
+fn line_ends(text: &[u8]) -> usize {
+    text.split(|byte| *byte == b'\n').count() - 1
 }
 
 impl Source {
@@ -68,11 +80,11 @@ impl Source {
         let (name, text) = (name.into(), tidy(text.into()));
         let is_json = text.trim_start_matches(|c: char| c.is_whitespace() || c == '[').starts_with('{')
             || Path::new(&name).extension().is_some_and(|extension| extension.eq_ignore_ascii_case("json"));
-        Self(Arc::new(Inner { name, text, is_json, first_line: 1, item_lines: OnceLock::new() }))
+        Self(Arc::new(Inner { name, text, is_json, first_line: 1, outline: OnceLock::new() }))
     }
 
     pub(crate) fn json_at(name: String, text: String, first_line: usize) -> Self {
-        Self(Arc::new(Inner { name, text, is_json: true, first_line, item_lines: OnceLock::new() }))
+        Self(Arc::new(Inner { name, text, is_json: true, first_line, outline: OnceLock::new() }))
     }
 
     /// The name that errors give.
@@ -130,18 +142,19 @@ impl Source {
 
     /// The line of an item of a top-level list. The first call indexes the file; the rest are look-ups.
     pub fn line_of_item(&self, list: &str, index: usize) -> Option<usize> {
-        self.0.item_lines.get_or_init(|| self.index_items()).get(list)?.get(index).copied()
+        let Outline { items, lines_before } = self.0.outline.get_or_init(|| self.outline());
+        let offset = *items.get(list)?.get(index)?;
+        let in_block = self.text().as_bytes().get(offset - offset % BLOCK_BYTES..offset)?;
+        Some(self.0.first_line + lines_before.get(offset / BLOCK_BYTES)? + line_ends(in_block))
     }
 
-    fn index_items(&self) -> HashMap<String, Vec<usize>> {
-        let line_ends: Vec<usize> = self.text().match_indices('\n').map(|(offset, _)| offset).collect();
-        let mut lists = HashMap::<String, Vec<usize>>::new();
+    fn outline(&self) -> Outline {
+        let mut items = HashMap::<String, Vec<usize>>::new();
         let outline = if self.0.is_json { json::outline } else { toml::outline };
-        outline(self.text(), |list: &str, offset| {
-            let line = self.0.first_line + line_ends.partition_point(|end| *end < offset);
-            lists.entry(list.to_owned()).or_default().push(line);
-        });
-        lists
+        outline(self.text(), |list: &str, offset| items.entry(list.to_owned()).or_default().push(offset));
+        let blocks = self.text().as_bytes().chunks(BLOCK_BYTES);
+        let lines_before = blocks.scan(0, |sum, block| Some(std::mem::replace(sum, *sum + line_ends(block))));
+        Outline { items, lines_before: lines_before.collect() }
     }
 
     fn place(&self, Fault { offset, path, error }: Fault) -> Diagnostic {
@@ -157,9 +170,27 @@ impl Source {
         let ellipsis = if skipped.trim().is_empty() { "" } else { "…" };
         let excerpt =
             format!("{ellipsis}{head}{}", clip(tail, EXCERPT_CHARS - head.len().min(EXCERPT_CHARS)));
-        error
+        let hint =
+            error.cause().starts_with("this is not valid").then(|| syntax_hint(&excerpt, self.0.is_json));
+        (hint.flatten().into_iter().fold(error, Diagnostic::with_help))
             .on_line(self.0.first_line + before.matches('\n').count())
             .with_excerpt(excerpt.trim().replace('\t', " "))
+    }
+}
+
+/// What pasting from a page or a chat leaves on a line, which is hard to see in a parser's message.
+fn syntax_hint(line: &str, is_json: bool) -> Option<&'static str> {
+    let start = line.trim_start();
+    if start.starts_with("```") {
+        Some("remove the Markdown fence around the text")
+    } else if is_json && start.starts_with(['/', '#']) {
+        Some("JSON has no comments; remove this line")
+    } else if line.contains(['\u{a0}', '\u{202f}', '\u{200b}']) {
+        Some("this line has a no-break or invisible space; retype its spaces")
+    } else if line.contains(['“', '”', '„']) {
+        Some("this line has curly quotes; retype them as straight ones")
+    } else {
+        None
     }
 }
 

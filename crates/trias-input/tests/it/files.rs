@@ -45,6 +45,29 @@ fn mixed_encodings_binary_and_huge_files_are_refused() {
 }
 
 #[test]
+fn another_code_page_is_refused_and_not_read_as_western() {
+    // A Russian name in Windows-1251, and a Japanese one in Shift JIS.
+    for name in [&b"\xc8\xe2\xe0\xed"[..], b"\x93\x63\x92\x86\x91\xbe\x98\x59"] {
+        let error = Source::from_reader("f", [b"id\n", name].concat().as_slice()).unwrap_err();
+        assert!(error.line() == Some(2) && error.cause().contains("neither UTF-8 nor"), "{error}");
+    }
+    assert_eq!(Source::from_reader("f", &b"\x93\xc7\xe3o\x94"[..]).unwrap().text(), "“Ção”");
+}
+
+#[test]
+fn what_pasting_leaves_behind_is_named() {
+    for (name, text, help) in [
+        ("m.toml", "```toml\ntasks = []\n```", "Markdown fence"),
+        ("m.toml", "tasks\u{a0}= []", "no-break"),
+        ("m.toml", "[[tasks]]\nprice = “1”", "curly quotes"),
+        ("m.json", "// note\n{}", "no comments"),
+    ] {
+        let error = Source::new(name, text).parse::<Mission>().unwrap_err();
+        assert!(error.help().is_some_and(|given| given.contains(help)), "{error}");
+    }
+}
+
+#[test]
 fn an_error_shows_the_place_the_cause_and_the_mend() {
     let error =
         Source::new("m.toml", "[[tasks]]\nprice = 1\n[[tasks]]\nprice = \"1,500\"").parse::<Mission>();
