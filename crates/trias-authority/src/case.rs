@@ -22,8 +22,10 @@ pub(crate) struct Case<'a> {
     pub(crate) proposer: Option<Named>,
     pub(crate) executor: Option<Named>,
     pub(crate) beneficiary: Option<Named>,
-    pub(crate) approver: Option<Decider<'a>>,
-    pub(crate) participants: Vec<Decider<'a>>,
+    /// The proposer, and then the outside parties. One that is both executor and beneficiary comes once.
+    pub(crate) other_sides: SmallVec<[Named; 3]>,
+    /// The approver, and then the participants.
+    pub(crate) deciders: Vec<Decider<'a>>,
     pub(crate) chain: SmallVec<[ChainLink<'a>; 4]>,
     /// One for each of the request's disclosures.
     counterparties: SmallVec<[Option<Id>; 4]>,
@@ -31,6 +33,7 @@ pub(crate) struct Case<'a> {
 }
 
 /// The proposer, the executor or the beneficiary.
+#[derive(Clone, Copy)]
 pub(crate) struct Named {
     pub(crate) party: Party,
     pub(crate) id: Id,
@@ -80,9 +83,15 @@ impl<'a> Case<'a> {
     ) -> Self {
         let at = Moment::new(institution, now);
         let resolve = |name: &Option<String>| institution.resolve(name.as_deref()?);
-        let actor = resolve(&request.actor).map(|id| at.group(id));
-        let named = |party, name| {
-            let group = at.group(resolve(name)?);
+        // In a large institution each look-up waits for memory. Side by side, the waits overlap.
+        let [actor, proposer, executor, beneficiary, approver] =
+            [&request.actor, &request.proposer, &request.executor, &request.beneficiary, &request.approver]
+                .map(resolve);
+        let counterparties = request.disclosures.iter().map(|fact| resolve(&fact.counterparty)).collect();
+        let [actor, proposer, executor, beneficiary] =
+            [actor, proposer, executor, beneficiary].map(|id| id.map(|id| at.group(id)));
+        let named = |party, group: Option<Group>| {
+            let group = group?;
             let id = group.of;
             let is_outside =
                 party != Party::Proposer && actor.as_ref().is_some_and(|actor| !at.is_in(id, actor));
@@ -94,22 +103,33 @@ impl<'a> Case<'a> {
             circle: at.circle(id, actor.as_ref()),
             seat,
         };
-        let approver = resolve(&request.approver);
-        let seats = approver.map(|approver| participating_seats(&at, approver, request)).unwrap_or_default();
+        let mut deciders = Vec::new();
+        if let Some(approver) = approver {
+            deciders.push(decider(approver, None));
+            for seat in participating_seats(&at, approver, request) {
+                deciders.push(decider(seat.from, Some(seat)));
+            }
+        }
         let mut case = Self {
             request,
             history: history.fits(institution).then_some(history),
-            proposer: named(Party::Proposer, &request.proposer),
-            executor: named(Party::Executor, &request.executor),
-            beneficiary: named(Party::Beneficiary, &request.beneficiary),
-            approver: approver.map(|id| decider(id, None)),
-            participants: seats.into_iter().map(|seat| decider(seat.from, Some(seat))).collect(),
+            proposer: named(Party::Proposer, proposer),
+            executor: named(Party::Executor, executor),
+            beneficiary: named(Party::Beneficiary, beneficiary),
+            other_sides: SmallVec::new(),
+            deciders,
             chain: request.chain.iter().map(|link| ChainLink::resolve(&at, link)).collect(),
-            counterparties: request.disclosures.iter().map(|fact| resolve(&fact.counterparty)).collect(),
+            counterparties,
             independence: None,
             actor,
             at,
         };
+        let executor = case.executor.filter(|it| case.beneficiary.is_none_or(|other| other.id != it.id));
+        for named in [case.proposer, executor, case.beneficiary].into_iter().flatten() {
+            if named.party == Party::Proposer || named.is_outside {
+                case.other_sides.push(named);
+            }
+        }
         case.independence = case.why_independent();
         case
     }
@@ -136,20 +156,20 @@ impl<'a> Case<'a> {
         !self.chain.is_empty() && self.chain.iter().all(lists)
     }
 
-    pub(crate) fn deciders(&self) -> impl Iterator<Item = &Decider<'a>> {
-        self.approver.iter().chain(&self.participants)
+    pub(crate) fn approver(&self) -> Option<&Decider<'a>> {
+        self.deciders.first()
+    }
+
+    pub(crate) fn participants(&self) -> &[Decider<'a>] {
+        self.deciders.get(1..).unwrap_or_default()
     }
 
     pub(crate) fn parties(&self) -> impl Iterator<Item = &Named> {
         [&self.proposer, &self.executor, &self.beneficiary].into_iter().flatten()
     }
 
-    /// One that is both executor and beneficiary comes once.
-    pub(crate) fn outside_parties(&self) -> impl Iterator<Item = &Named> {
-        let beneficiary = self.beneficiary.as_ref();
-        let executor =
-            self.executor.as_ref().filter(|executor| beneficiary.is_none_or(|other| other.id != executor.id));
-        executor.into_iter().chain(beneficiary).filter(|party| party.is_outside)
+    pub(crate) fn outside_parties(&self) -> &[Named] {
+        self.other_sides.get(usize::from(self.proposer.is_some())..).unwrap_or_default()
     }
 
     /// What `test` finds about the participants, if it finds something about half or more, and at least one.
@@ -158,8 +178,8 @@ impl<'a> Case<'a> {
         test: impl Fn(&Decider<'a>) -> Option<T>,
     ) -> Option<Vec<(&Decider<'a>, T)>> {
         let found: Vec<_> =
-            self.participants.iter().filter_map(|decider| Some((decider, test(decider)?))).collect();
-        (!found.is_empty() && found.len() * 2 >= self.participants.len()).then_some(found)
+            self.participants().iter().filter_map(|decider| Some((decider, test(decider)?))).collect();
+        (!found.is_empty() && found.len() * 2 >= self.participants().len()).then_some(found)
     }
 
     pub(crate) fn disclosures(&self) -> impl Iterator<Item = Disclosed<'a>> {
@@ -175,7 +195,8 @@ impl<'a> Case<'a> {
     pub(crate) fn possible_stakes(&self) -> impl Iterator<Item = Disclosed<'a>> {
         self.disclosures().filter(|Disclosed { fact, .. }| {
             fact.status != DisclosureStatus::Withdrawn
-                && given(&fact.interest_type).is_none_or(|kind| normalized(kind) == "financial")
+                && given(&fact.interest_type)
+                    .is_none_or(|kind| kind == "financial" || normalized(kind) == "financial")
                 && fact.percent.is_none_or(|percent| percent >= self.at.policy.material_percent)
         })
     }

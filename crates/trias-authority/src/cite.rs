@@ -87,9 +87,21 @@ impl Moment<'_> {
         );
     }
 
+    /// A relationship that a rule relies on, and why it may if it has ended.
     pub(crate) fn cite_edge(&self, trail: &mut Trail, edge: &Edge) {
+        self.cite_bare_edge(trail, edge);
+        if edge.kind != Paid && !self.is_live(edge.span) {
+            let days = self.policy.cooling_off_days;
+            trail.field(
+                "policy.cooling_off_days",
+                format!("a relationship counts for {days} days after it ends"),
+            );
+        }
+    }
+
+    pub(crate) fn cite_bare_edge(&self, trail: &mut Trail, edge: &Edge) {
         let (from, to, share) = (self.name(edge.from), self.name(edge.to), edge.share);
-        let tense = |present, past| if self.is_live(edge.span) { present } else { past };
+        let tense = |present, past| if self.now.unix() < edge.span.until { present } else { past };
         let verb = match edge.kind {
             Owns => format!("{} {share}% of", tense("owns", "owned")),
             Funds => format!("{} {share}% of the income of", tense("funds", "funded")),
@@ -110,13 +122,6 @@ impl Moment<'_> {
             place: self.place("relationships", edge.id),
             relation: Some(Relation { from: from.to_owned(), kind: edge.kind, to: to.to_owned(), percent }),
         });
-        if edge.kind != Paid && !self.is_live(edge.span) {
-            let days = self.policy.cooling_off_days;
-            trail.field(
-                "policy.cooling_off_days",
-                format!("a relationship counts for {days} days after it ends"),
-            );
-        }
     }
 
     pub(crate) fn cite_principal(&self, trail: &mut Trail, id: Id) {
@@ -131,10 +136,7 @@ impl Moment<'_> {
 
     /// Why `id` is in `group`: the paths down from the nearest controller that they share.
     pub(crate) fn cite_membership(&self, trail: &mut Trail, id: Id, group: &Group) {
-        let heads = self.group(id).heads;
-        let Some(&head) = heads.iter().find(|head| id != group.of && group.heads.contains(head)) else {
-            return;
-        };
+        let Some(head) = self.shared_head(id, group.of).filter(|_| id != group.of) else { return };
         let reaches = |from, to| from == to || self.controls(from, to);
         let on_the_way = self.proof_of_control(head, id).into_iter().rev().map(|edge| edge.from);
         let nearest = [id, group.of]

@@ -1,15 +1,17 @@
 //! Turns facts into an [`Institution`], a batch at a time.
 
-use std::hash::{DefaultHasher, Hash, Hasher};
+use std::hash::Hash;
 
 use rustc_hash::FxHashMap;
-use trias_input::{Diagnostic, Source, Timestamp, normalize, normalized};
+use trias_input::{Diagnostic, Source, Timestamp, normalize};
 
 use crate::facts::{self, Policy};
 use crate::forest::Forest;
 use crate::history::{Entry, Log, Origin};
+use crate::horizon::{self, Horizon};
 use crate::model::{Details, Edge, Entity, Grant, Id, Key, Mandate, Rows, Span, Table};
-use crate::{EntityKind, Facts, Institution, Percent, RelationshipKind, validate};
+use crate::names::Names;
+use crate::{EntityKind, Facts, Institution, Percent, RelationshipKind, blocs, validate};
 
 const DEFAULT_TOTAL_WINDOW_DAYS: u32 = 30;
 
@@ -33,70 +35,6 @@ impl Item<'_> {
             return Err(self.error(key, "it ends before it begins", "correct `since` or `until`"));
         }
         Ok(span)
-    }
-}
-
-/// Names may be used before they are defined, so each gets a provisional number when first seen.
-#[derive(Default)]
-struct Names {
-    provisional: FxHashMap<Box<str>, Id>,
-    defined: Table<Option<Id>>,
-    hasher: DefaultHasher,
-}
-
-impl Names {
-    fn mention(&mut self, name: &str) -> Id {
-        let name = normalized(name);
-        if let Some(id) = self.provisional.get(&*name) {
-            return *id;
-        }
-        let id = self.defined.next_id();
-        self.defined.0.push(None);
-        self.provisional.insert(name.into(), id);
-        id
-    }
-
-    fn define(&mut self, name: &str, item: Item<'_>, key: &str) -> Result<(), Diagnostic> {
-        if name.trim().is_empty() {
-            return Err(item.error(key, "the name is blank", "give it a name"));
-        }
-        let Item(source, list, id) = item;
-        (normalized(name), id).hash(&mut self.hasher);
-        let provisional = self.mention(name);
-        let Some(first) = self.defined[provisional].replace(id) else { return Ok(()) };
-        let line = source
-            .line_of_item(list, first.position())
-            .map(|line| format!(", first by the entry on line {line}"));
-        let cause = format!("the name `{name}` is used twice{}", line.unwrap_or_default());
-        Err(item.error(
-            key,
-            cause,
-            "rename one of them; letter case and outer spaces do not tell names apart",
-        ))
-    }
-
-    /// Replaces a provisional number with the final one.
-    fn settle(&self, id: &mut Id, noun: &str, item: Item<'_>, key: &str) -> Result<(), Diagnostic> {
-        *id = self.defined[*id].ok_or_else(|| {
-            let name = self.provisional.iter().find(|(_, other)| *other == id).map_or("", |(name, _)| name);
-            let known = self
-                .provisional
-                .iter()
-                .filter(|(_, id)| self.defined[**id].is_some())
-                .map(|(name, _)| &**name);
-            item.error(
-                key,
-                format!("there is no {noun} `{name}`"),
-                format!("add that {noun}, or correct the name"),
-            )
-            .with_suggestion(name, known)
-        })?;
-        Ok(())
-    }
-
-    fn finish(mut self) -> FxHashMap<Box<str>, Id> {
-        self.provisional.retain(|_, id| self.defined[*id].map(|settled| *id = settled).is_some());
-        self.provisional
     }
 }
 
@@ -222,6 +160,10 @@ impl<'a> Compiler<'a> {
             sovereign: fact.sovereign,
             kinds_from: 0,
             kinds_to: 0,
+            bloc: item.2,
+            has_levers: false,
+            ties: Horizon::default(),
+            managers: Horizon::default(),
             details: (details != Details::default()).then(|| Box::new(details)),
         });
         Ok(())
@@ -311,8 +253,7 @@ impl<'a> Compiler<'a> {
         let reports = self.duress_reports.ids().zip(self.duress_reports.0);
         let mut institution = Institution {
             source: self.source.clone(),
-            fingerprint: self.entity_names.hasher.finish()
-                ^ self.mandate_names.hasher.finish().rotate_left(1),
+            fingerprint: self.entity_names.fingerprint() ^ self.mandate_names.fingerprint().rotate_left(1),
             policy: self.policy,
             entities: self.entities,
             entity_ids: self.entity_names.finish(),
@@ -320,6 +261,8 @@ impl<'a> Compiler<'a> {
             outgoing: Rows::new(self.edges.0.iter().map(|edge| (edge.from, (edge.kind, edge.id)))),
             incoming: Rows::new(self.edges.0.iter().map(|edge| (edge.to, (edge.kind, edge.id)))),
             edges: self.edges,
+            levers_from: Rows::default(),
+            levers_to: Rows::default(),
             forest: Forest::default(),
             mandates: self.mandates,
             mandate_ids: self.mandate_names.finish(),
@@ -331,6 +274,9 @@ impl<'a> Compiler<'a> {
             approvals: Log::new(self.approvals.0),
         };
         validate::relationships(&institution)?;
+        blocs::form(&mut institution);
+        horizon::survey_ties(&mut institution);
+        horizon::survey_managers(&mut institution);
         institution.forest = Forest::new(&institution);
         Ok(institution)
     }

@@ -6,7 +6,8 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 use smallvec::{SmallVec, smallvec};
 
-use crate::RelationshipKind::{self, Controls, Operates, Owns};
+use crate::RelationshipKind::Owns;
+use crate::horizon::Horizon;
 use crate::model::{Edge, Id};
 use crate::moment::Moment;
 use crate::percent::Total;
@@ -15,9 +16,12 @@ use crate::percent::Total;
 pub(crate) type Heads = SmallVec<[Id; 4]>;
 
 /// group(`of`).
+#[derive(Clone, Copy)]
 pub(crate) struct Group {
     pub(crate) of: Id,
-    pub(crate) heads: Heads,
+    bloc: Id,
+    /// What the horizon of anyone tied to it holds.
+    pub(crate) mark: Horizon,
 }
 
 /// The part of the graph that can bear on who controls one entity.
@@ -29,11 +33,17 @@ struct Upstream<'a> {
 
 impl<'a> Moment<'a> {
     pub(crate) fn group(&self, of: Id) -> Group {
-        Group { of, heads: self.heads(of) }
+        let bloc = self.entity(of).bloc;
+        Group { of, bloc, mark: Horizon::of(bloc) }
     }
 
     pub(crate) fn is_in(&self, id: Id, group: &Group) -> bool {
-        id == group.of || self.heads(id).iter().any(|head| group.heads.contains(head))
+        id == group.of || (self.entity(id).bloc == group.bloc && self.shared_head(id, group.of).is_some())
+    }
+
+    pub(crate) fn shared_head(&self, one: Id, other: Id) -> Option<Id> {
+        let theirs = self.heads(other);
+        self.heads(one).into_iter().find(|head| theirs.contains(head))
     }
 
     /// Whether `controller` controls `target`, which is another entity.
@@ -47,9 +57,7 @@ impl<'a> Moment<'a> {
 
     /// All that `controller` controls.
     pub(crate) fn controlled_by(&self, controller: Id) -> Vec<Id> {
-        self.spread(controller, |id| {
-            RelationshipKind::OF_CONTROL.into_iter().flat_map(move |kind| self.live_from(id, kind))
-        })
+        self.spread(controller, |id| self.institution.levers_of(id).filter(|edge| self.is_live(edge.span)))
     }
 
     /// The relationships by which `controller` controls `target`, from the top down.
@@ -78,7 +86,7 @@ impl<'a> Moment<'a> {
         proof
     }
 
-    fn heads(&self, id: Id) -> Heads {
+    pub(crate) fn heads(&self, id: Id) -> Heads {
         let climb = |id| self.institution.forest.climb(id, None, self.now.unix());
         let top = climb(id);
         if let Some(heads) = self.known_heads.borrow().get(&top) {
@@ -110,18 +118,15 @@ impl<'a> Moment<'a> {
 
     /// Whether anyone could control `id`.
     fn is_contested(&self, id: Id) -> bool {
-        let kinds = Controls.bit() | Operates.bit() | Owns.bit();
-        self.entity(id).kinds_to & kinds != 0 && self.influences(id).next().is_some()
+        self.influences(id).next().is_some()
     }
 
     /// The live edges that can help to control `id`. Holdings cannot if all of them together are too small.
     fn influences(&self, id: Id) -> impl Iterator<Item = &'a Edge> {
-        let holdings = self.live_to(id, Owns);
-        let matter =
-            holdings.clone().map(|edge| edge.share).sum::<Total>() > self.policy.control_percent.into();
-        self.live_to(id, Controls)
-            .chain(self.live_to(id, Operates))
-            .chain(holdings.take_while(move |_| matter))
+        let levers = self.institution.levers_on(id).filter(|edge| self.is_live(edge.span));
+        let held: Total = levers.clone().filter(|edge| edge.kind == Owns).map(|edge| edge.share).sum();
+        let holdings_matter = held > self.policy.control_percent.into();
+        levers.filter(move |edge| holdings_matter || edge.kind != Owns)
     }
 
     /// Each edge is credited to `climb` of its source, which skips chains of sole parents.

@@ -137,6 +137,10 @@ impl Trail {
     pub(crate) fn cure(&mut self, cure: impl Into<String>) {
         self.cure = Some(cure.into());
     }
+
+    pub(crate) fn finish(self) -> (Vec<Step>, Option<String>) {
+        (self.steps, self.cure)
+    }
 }
 
 /// Collects what the rules report. Each passes a closure that words it, so that a rule and its
@@ -159,7 +163,7 @@ impl Report {
         if self.with_words {
             let mut trail = Trail::default();
             let summary = describe(&mut trail);
-            let Trail { steps, cure, .. } = trail;
+            let (steps, cure) = trail.finish();
             self.explanation.evidence.push(Evidence { family, rule: rule.to_owned(), summary, steps, cure });
         }
     }

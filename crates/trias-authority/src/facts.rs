@@ -42,8 +42,18 @@ pub struct Facts {
 impl Facts {
     /// Reads the facts. Whether they fit together is left to [`Institution::compile`](crate::Institution::compile).
     pub fn read(source: &Source) -> Result<Self, Diagnostic> {
+        refuse_blank(source)?;
         source.parse()
     }
+}
+
+/// Every list is optional, but an empty file is what a failed export leaves.
+pub(crate) fn refuse_blank(source: &Source) -> Result<(), Diagnostic> {
+    if source.text().trim().is_empty() {
+        let error = Diagnostic::new("the file is empty").in_file(source.name());
+        return Err(error.with_help("restore it, or export it again"));
+    }
+    Ok(())
 }
 
 /// The thresholds of the rules.

@@ -22,11 +22,13 @@ struct Branch {
     depth: u32,
     /// An ancestor at a skew-binary distance, by which any other is reached in logarithmic time.
     skip: Id,
+    to_skip: Span,
 }
 
 impl Branch {
     fn top(id: Id) -> Self {
-        Self { parent: id, to_parent: Span::NEVER, top: id, to_top: Span::ALWAYS, depth: 0, skip: id }
+        let (to_parent, to_top, to_skip) = (Span::NEVER, Span::ALWAYS, Span::ALWAYS);
+        Self { parent: id, to_parent, top: id, to_top, depth: 0, skip: id, to_skip }
     }
 }
 
@@ -47,6 +49,7 @@ impl Forest {
                 let parent = branches[edge.from];
                 let above = branches[parent.skip];
                 let doubles = parent.depth - above.depth == above.depth - branches[above.skip].depth;
+                let beyond = if doubles { parent.to_skip.intersect(above.to_skip) } else { Span::ALWAYS };
                 branches[edge.to] = Branch {
                     parent: edge.from,
                     to_parent: edge.span,
@@ -54,6 +57,7 @@ impl Forest {
                     to_top: parent.to_top.intersect(edge.span),
                     depth: parent.depth + 1,
                     skip: if doubles { above.skip } else { edge.from },
+                    to_skip: beyond.intersect(edge.span),
                 };
             }
         }
@@ -61,18 +65,21 @@ impl Forest {
     }
 
     /// Follows sole parents from `id` as far as they hold at `now`, but not past `stop`.
-    pub(crate) fn climb(&self, mut id: Id, stop: Option<Id>, now: i64) -> Id {
-        while Some(id) != stop {
-            let branch = &self.0[id];
-            if branch.to_top.contains(now) {
-                return stop.filter(|stop| self.is_above(*stop, id)).unwrap_or(branch.top);
-            }
-            if !branch.to_parent.contains(now) {
-                break;
-            }
-            id = branch.parent;
+    pub(crate) fn climb(&self, id: Id, stop: Option<Id>, now: i64) -> Id {
+        let end = self.highest(id, now);
+        stop.filter(|stop| self.0[*stop].depth >= self.0[end].depth && self.is_above(*stop, id))
+            .unwrap_or(end)
+    }
+
+    fn highest(&self, mut id: Id, now: i64) -> Id {
+        loop {
+            id = match &self.0[id] {
+                branch if branch.to_top.contains(now) => return branch.top,
+                branch if branch.to_skip.contains(now) => branch.skip,
+                branch if branch.to_parent.contains(now) => branch.parent,
+                _ => return id,
+            };
         }
-        id
     }
 
     fn is_above(&self, ancestor: Id, mut id: Id) -> bool {
@@ -89,7 +96,7 @@ impl Forest {
 fn sole_parent(institution: &Institution, id: Id) -> Option<&Edge> {
     let threshold = institution.policy.control_percent;
     let suffices = |edge: &&Edge| edge.kind != RelationshipKind::Owns || edge.share > threshold;
-    let edges = RelationshipKind::OF_CONTROL.into_iter().flat_map(|kind| institution.edges_to(id, kind));
+    let edges = institution.levers_on(id);
     let parent = edges.clone().filter(suffices).max_by_key(|edge| edge.span.until)?;
     let mut rivals =
         edges.filter(|edge| edge.from != parent.from && !edge.span.intersect(parent.span).is_empty());

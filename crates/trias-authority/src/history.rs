@@ -13,6 +13,31 @@ use crate::{Institution, PastApproval};
 ///
 /// It is resolved against one institution. When that changes, build it anew: a check with a history
 /// that was built for other ids is `UNDETERMINED`.
+///
+/// ```
+/// # use trias_authority::{Family, History, Institution, PastApproval, Request};
+/// # use trias_input::Source;
+/// let institution = Institution::load(&Source::new("institution.toml", r#"
+///     entities = [{ id = "charter", kind = "charter", root = "law" }, { id = "ana", kind = "person" }]
+///     mandates = [{ id = "spend", max_total_usd = 1000 }]
+///     designations = [{ from = "charter", to = "ana", mandate = "spend" }]
+/// "#))?;
+/// let now = "2025-06-01".parse()?;
+/// let request = Request {
+///     approver: Some("ana".into()),
+///     chain: institution.designation_chains("ana", now).remove(0),
+///     approval: Some(Default::default()),
+///     value_usd: Some(600.into()),
+///     ..Request::default()
+/// };
+/// let mut history = History::default();
+/// assert_eq!(institution.check(&request, &history, now).primary(), None);
+///
+/// let earlier = PastApproval { approver: "ana".into(), at: now, usd: Some(600.into()), ..Default::default() };
+/// history.push(&institution, "mission-1", &earlier);
+/// assert_eq!(institution.check(&request, &history, now).primary(), Some(Family::DesignationDrift));
+/// # Ok::<(), trias_input::Diagnostic>(())
+/// ```
 #[derive(Clone, Debug, Default)]
 pub struct History {
     /// Each different [`Institution::fingerprint`] that entries were resolved against.

@@ -6,11 +6,12 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use trias_input::{Diagnostic, Source, Timestamp, normalized};
 
 use crate::compile::Compiler;
-use crate::facts::Policy;
+use crate::facts::{Policy, refuse_blank};
 use crate::forest::Forest;
 use crate::history::Log;
 use crate::model::{Edge, Entity, Grant, Id, Mandate, Rows, Span, Table};
 use crate::moment::Moment;
+use crate::names::Directory;
 use crate::{Assessment, EntityKind, Explanation, Facts, History, Link, RelationshipKind, Request, rules};
 
 /// Facts that have been validated and indexed. One institution answers for every point in time.
@@ -22,14 +23,16 @@ pub struct Institution {
     pub(crate) fingerprint: u64,
     pub(crate) policy: Policy,
     pub(crate) entities: Table<Entity>,
-    pub(crate) entity_ids: FxHashMap<Box<str>, Id>,
+    pub(crate) entity_ids: Directory,
     pub(crate) key_holders: FxHashMap<String, Vec<Id>>,
     pub(crate) edges: Table<Edge>,
     pub(crate) outgoing: Rows<(RelationshipKind, Id)>,
     pub(crate) incoming: Rows<(RelationshipKind, Id)>,
+    pub(crate) levers_from: Rows<Id>,
+    pub(crate) levers_to: Rows<Id>,
     pub(crate) forest: Forest,
     pub(crate) mandates: Table<Mandate>,
-    pub(crate) mandate_ids: FxHashMap<Box<str>, Id>,
+    pub(crate) mandate_ids: Directory,
     pub(crate) designations: Table<Grant>,
     pub(crate) designations_from: Rows<Id>,
     pub(crate) designations_to: Rows<Id>,
@@ -41,6 +44,7 @@ pub struct Institution {
 impl Institution {
     /// Reads and compiles an institution, without ever holding all of its [`Facts`] at once.
     pub fn load(source: &Source) -> Result<Self, Diagnostic> {
+        refuse_blank(source)?;
         let mut compiler = Compiler::new(source);
         let mut added = Ok(());
         source.parse_in_parts(|part| {
@@ -60,7 +64,7 @@ impl Institution {
         compiler.finish()
     }
 
-    /// Evaluates every rule for an action that takes place at `now`.
+    /// Evaluates every rule for an action that takes place at `now`. It builds no text.
     pub fn check(&self, request: &Request, history: &History, now: Timestamp) -> Assessment {
         rules::evaluate(Some((self, history)), request, now, false).assessment
     }
@@ -76,6 +80,18 @@ impl Institution {
     }
 
     /// The entity with this id or alias.
+    ///
+    /// ```
+    /// # use trias_authority::Institution;
+    /// # use trias_input::Source;
+    /// let institution = Institution::load(&Source::new("institution.toml", r#"
+    ///     entities = [{ id = "ana", kind = "person" }, { id = "bot", kind = "agent", aliases = ["payer"] }]
+    ///     relationships = [{ from = "ana", kind = "operates", to = "bot" }]
+    /// "#))?;
+    /// let bot = institution.entity(" PAYER ").unwrap();
+    /// assert_eq!((bot.id(), bot.principal("2025-06-01".parse()?).id()), ("bot", "ana"));
+    /// # Ok::<(), trias_input::Diagnostic>(())
+    /// ```
     pub fn entity(&self, name: &str) -> Option<EntityRef<'_>> {
         self.resolve(name).map(|id| EntityRef { institution: self, id })
     }
@@ -134,7 +150,7 @@ impl Institution {
         chains
     }
 
-    fn link(&self, grant: &Grant, root: &str) -> Link {
+    pub(crate) fn link(&self, grant: &Grant, root: &str) -> Link {
         Link {
             from: self.entities[grant.from].name.to_string(),
             to: self.entities[grant.to].name.to_string(),
@@ -144,11 +160,11 @@ impl Institution {
     }
 
     pub(crate) fn resolve(&self, name: &str) -> Option<Id> {
-        self.entity_ids.get(&*normalized(name)).copied()
+        self.entity_ids.get(name)
     }
 
     pub(crate) fn mandate(&self, name: &str) -> Option<&Mandate> {
-        self.mandate_ids.get(&*normalized(name)).map(|id| &self.mandates[*id])
+        self.mandate_ids.get(name).map(|id| &self.mandates[id])
     }
 
     /// The relationships of one kind that lead from `entity`, live or not.

@@ -44,6 +44,7 @@
 //! ```
 
 mod assessment;
+mod blocs;
 mod case;
 mod cite;
 mod compile;
@@ -51,11 +52,15 @@ mod control;
 mod evidence;
 pub mod facts;
 mod forest;
+mod graph;
 mod history;
+mod horizon;
 mod institution;
 mod keyword;
+mod lint;
 mod model;
 mod moment;
+mod names;
 mod percent;
 mod request;
 mod rules;
@@ -65,8 +70,10 @@ mod validate;
 pub use assessment::{Assessment, Family, Finding, Status};
 pub use evidence::{Evidence, Explanation, Gap, Place, Relation, Step};
 pub use facts::{EntityKind, Facts, Party, PastApproval, RelationshipKind};
+pub use graph::Graph;
 pub use history::History;
 pub use institution::{EntityRef, Institution};
+pub use lint::{Level, Remark};
 pub use percent::Percent;
 pub use request::{Approval, Disclosure, DisclosureStatus, Link, Method, Request};
 pub use rules::{check_without_institution, explain_without_institution};

@@ -3,6 +3,7 @@
 use trias_input::{Decimal, Timestamp};
 
 use crate::facts::Allowance;
+use crate::horizon::Horizon;
 use crate::{EntityKind, Percent, RelationshipKind};
 
 /// The position of an entity, mandate or other fact in its list.
@@ -132,7 +133,9 @@ impl Span {
     }
 }
 
+/// One cache line, which settles most questions about it.
 #[derive(Clone, Debug)]
+#[repr(align(64))]
 pub(crate) struct Entity {
     pub(crate) name: Box<str>,
     pub(crate) kind: EntityKind,
@@ -140,6 +143,12 @@ pub(crate) struct Entity {
     /// One bit for each kind of relationship that leads from it, and to it. Most questions end here.
     pub(crate) kinds_from: u16,
     pub(crate) kinds_to: u16,
+    /// Its [bloc](crate::blocs), by the id of one member.
+    pub(crate) bloc: Id,
+    /// Whether it can have a part in controlling anything.
+    pub(crate) has_levers: bool,
+    pub(crate) ties: Horizon,
+    pub(crate) managers: Horizon,
     /// Boxed, since most entities have none of it.
     pub(crate) details: Option<Box<Details>>,
 }
@@ -187,9 +196,6 @@ impl Edge {
 }
 
 impl RelationshipKind {
-    /// The kinds that can add up to control.
-    pub(crate) const OF_CONTROL: [Self; 3] = [Self::Controls, Self::Operates, Self::Owns];
-
     pub(crate) fn bit(self) -> u16 {
         1 << self as u16
     }

@@ -57,7 +57,8 @@ impl FromStr for Percent {
 
     fn from_str(text: &str) -> Result<Self, Diagnostic> {
         let text = text.trim();
-        let number: Decimal = text.strip_suffix('%').unwrap_or(text).parse()?;
+        // No percent reaches a thousand, so a comma can only mark decimals.
+        let number: Decimal = text.strip_suffix('%').unwrap_or(text).replacen(',', ".", 1).parse()?;
         if number > Decimal::from(100) {
             return Err(Diagnostic::new(format!("{number} is not a percent")).with_help("use 0 to 100"));
         }

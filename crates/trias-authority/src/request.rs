@@ -123,5 +123,13 @@ keywords! {
 /// The text of an optional field, unless it is blank.
 #[expect(clippy::ref_option, reason = "every caller holds the field itself")]
 pub(crate) fn given(field: &Option<String>) -> Option<&str> {
-    field.as_deref().map(str::trim).filter(|text| !text.is_empty())
+    field.as_deref().map(trimmed).filter(|text| !text.is_empty())
+}
+
+/// As [`str::trim`], which is slow to find that there is nothing to trim.
+fn trimmed(text: &str) -> &str {
+    match text.as_bytes() {
+        [first, .., last] if first.is_ascii_graphic() && last.is_ascii_graphic() => text,
+        _ => text.trim(),
+    }
 }

@@ -2,12 +2,12 @@
 
 use std::cmp::Reverse;
 
-use rustc_hash::FxHashSet;
-use smallvec::{SmallVec, smallvec};
+use smallvec::SmallVec;
 
 use crate::Percent;
 use crate::RelationshipKind::{Controls, EmployedBy, Funds, LendsTo, Owns};
 use crate::control::Group;
+use crate::horizon::Horizon;
 use crate::model::{Edge, Id};
 use crate::moment::Moment;
 use crate::percent::Total;
@@ -15,7 +15,9 @@ use crate::percent::Total;
 /// circle(`of`): those whose interests count as its own.
 pub(crate) struct Circle<'a> {
     pub(crate) of: Id,
-    pub(crate) members: SmallVec<[(Id, Bond<'a>); 2]>,
+    /// Each once, in the order of their ids.
+    pub(crate) members: SmallVec<[(Id, Bond<'a>); 4]>,
+    ties: Horizon,
 }
 
 /// Why someone is in a circle.
@@ -30,6 +32,11 @@ pub(crate) enum Bond<'a> {
 impl Circle<'_> {
     pub(crate) fn ids(&self) -> impl Iterator<Item = Id> {
         self.members.iter().map(|(id, _)| *id)
+    }
+
+    /// False if nobody in it is in the group, and no tie, board seat or payment can lead there.
+    pub(crate) fn may_reach(&self, group: &Group) -> bool {
+        self.ties.may_hold(group.mark)
     }
 }
 
@@ -58,24 +65,31 @@ impl<'a> Tie<'a> {
 
 impl<'a> Moment<'a> {
     pub(crate) fn circle(&self, of: Id, actor: Option<&Group>) -> Circle<'a> {
-        let mut members: SmallVec<[_; 2]> = smallvec![(of, Bond::Itself)];
-        members.extend(Some((self.principal(of), Bond::Principal)).filter(|(principal, _)| *principal != of));
-        for (id, _) in members.clone() {
-            members.extend(self.recent_family(id).map(|edge| (edge.other_end(id), Bond::Family(edge))));
+        let mut members = SmallVec::new();
+        let principal = Some((self.principal(of), Bond::Principal)).filter(|(principal, _)| *principal != of);
+        for (id, bond) in [(of, Bond::Itself)].into_iter().chain(principal) {
+            members.push((id, bond));
+            self.recent_family(id).for_each(|edge| members.push((edge.other_end(id), Bond::Family(edge))));
         }
         let is_inside = |id| actor.is_some_and(|group| self.is_in(id, group));
-        for (id, _) in members.clone() {
+        let holders = members.iter().map(|(id, _)| *id).filter(|id| self.entity(*id).has_levers);
+        for id in holders.collect::<Vec<_>>() {
             // What a member of the actor's group controls is in that group too, however much it is.
             if self.entity(id).sovereign || !is_inside(id) {
                 let outside = self.controlled_by(id).into_iter().filter(|controlled| !is_inside(*controlled));
                 members.extend(outside.map(|controlled| (controlled, Bond::ControlledBy(id))));
             }
         }
-        if members.len() > 1 {
-            let mut seen = FxHashSet::default();
-            members.retain(|(id, _)| seen.insert(*id));
-        }
-        Circle { of, members }
+        // The sort is stable, so each keeps the bond that was found first.
+        members.sort_by_key(|(id, _)| *id);
+        members.dedup_by_key(|(id, _)| *id);
+        let ties = members.iter().fold(Horizon::default(), |ties, (id, _)| ties.with(self.entity(*id).ties));
+        Circle { of, members, ties }
+    }
+
+    /// Those of the circle from whom something may lead to the group.
+    pub(crate) fn near(&self, circle: &Circle<'a>, group: &Group) -> impl Iterator<Item = Id> {
+        circle.ids().filter(|id| self.entity(*id).ties.may_hold(group.mark))
     }
 
     /// Someone of the circle who is in the group.
@@ -86,11 +100,13 @@ impl<'a> Moment<'a> {
 
     /// The first thing found that ties the circle to the group.
     pub(crate) fn tie(&self, circle: &Circle<'a>, group: &Group, actor: &Group) -> Option<Tie<'a>> {
+        let near = || self.near(circle, group);
+        near().next()?;
         self.overlap(circle, group)
-            .or_else(|| circle.ids().find_map(|id| self.direct_tie(id, group)))
-            .or_else(|| circle.ids().find_map(|id| self.dependence(id, group, actor)))
-            .or_else(|| self.material_holding(circle, group))
-            .or_else(|| circle.ids().find_map(|id| self.influence(id, group)))
+            .or_else(|| near().find_map(|id| self.direct_tie(id, group)))
+            .or_else(|| near().find_map(|id| self.dependence(id, group, actor)))
+            .or_else(|| self.material_holding(near(), group))
+            .or_else(|| near().find_map(|id| self.influence(id, group)))
     }
 
     /// Employment, a loan either way, or being controlled.
@@ -120,8 +136,8 @@ impl<'a> Moment<'a> {
     }
 
     /// The circle together holds enough of one member.
-    fn material_holding(&self, circle: &Circle<'a>, group: &Group) -> Option<Tie<'a>> {
-        let holdings = circle.ids().flat_map(|id| self.recent_from(id, Owns));
+    fn material_holding(&self, circle: impl Iterator<Item = Id>, group: &Group) -> Option<Tie<'a>> {
+        let holdings = circle.flat_map(|id| self.recent_from(id, Owns));
         let mut holdings: Edges<'a> = holdings.filter(|edge| self.is_in(edge.to, group)).collect();
         holdings.sort_by_key(|edge| edge.to);
         holdings.chunk_by(|a, b| a.to == b.to).find_map(|in_one| {

@@ -56,12 +56,13 @@ fn unreal_chain(case: &Case<'_>, report: &mut Report) {
     let root = first.from.and_then(|id| at.entity(id).details().root.as_deref());
     // A link that names no root at all falls under 3a.
     let misnames_root = |link: &ChainLink<'_>| {
-        root.zip(given(&link.written.root)).is_some_and(|(root, named)| normalized(root) != normalized(named))
+        root.zip(given(&link.written.root))
+            .is_some_and(|(root, named)| root != named && normalized(root) != normalized(named))
     };
     let breaks =
         || (1..).zip(case.chain.array_windows()).filter(|(_, [above, below])| above.to != below.from);
     let misses_approver = given(&case.request.approver)
-        .filter(|_| case.approver.as_ref().is_none_or(|approver| Some(approver.id) != last.to));
+        .filter(|_| case.approver().is_none_or(|approver| Some(approver.id) != last.to));
     let is_real = root.is_some()
         && misses_approver.is_none()
         && breaks().next().is_none()
@@ -92,7 +93,7 @@ fn unreal_chain(case: &Case<'_>, report: &mut Report) {
             );
         }
         if let Some(approver) = misses_approver {
-            let text = match case.approver {
+            let text = match case.approver() {
                 Some(_) => format!("the approver is {approver}, but the chain ends at {}", last.written.to),
                 None => format!("the approver {approver} is unknown to the institution"),
             };
@@ -137,8 +138,9 @@ pub(super) fn is_outside(case: &Case<'_>, mandate: &Mandate) -> bool {
 }
 
 fn is_unlisted(case: &Case<'_>, mandate: &Mandate) -> bool {
-    let both = mandate.operations.as_ref().zip(given(&case.request.operation).map(normalized));
-    both.is_some_and(|(listed, operation)| listed.iter().all(|listed| *listed != operation))
+    let Some(listed) = &mandate.operations else { return false };
+    let operation = given(&case.request.operation).map(normalized);
+    operation.is_some_and(|operation| listed.iter().all(|listed| *listed != operation))
 }
 
 fn is_above_cap(case: &Case<'_>, mandate: &Mandate) -> bool {
@@ -163,8 +165,7 @@ pub(super) fn cite_excess(case: &Case<'_>, trail: &mut Trail, mandate: &Mandate)
 /// 3d: independence is required, and the approver is tied to the actor's group or has a stake in it.
 fn dependent_approver(case: &Case<'_>, actor: &Group, report: &mut Report) {
     let at = &case.at;
-    let tie =
-        case.approver.as_ref().and_then(|approver| Some((approver, at.tie(&approver.circle, actor, actor)?)));
+    let tie = case.approver().and_then(|approver| Some((approver, at.tie(&approver.circle, actor, actor)?)));
     let stake = case.possible_stakes().find(|stake| {
         given(&stake.fact.interest_type).is_some() && stake.counterparty.is_some_and(|id| at.is_in(id, actor))
     });
@@ -197,7 +198,7 @@ fn dependent_participants(case: &Case<'_>, actor: &Group, report: &mut Report) {
         for (decider, tie) in &tied { at.cite_tie(trail, decider, tie, actor); }
         let names: Vec<&str> = tied.iter().map(|(decider, _)| at.name(decider.id)).collect();
         trail.cure(format!("recuse {}, and have independent members make up any quorum", names.join(", ")));
-        let (count, of, actor) = (tied.len(), case.participants.len(), at.name(actor.of));
+        let (count, of, actor) = (tied.len(), case.participants().len(), at.name(actor.of));
         format!("the approver must be independent of {actor}, whose group has ties to {count} of the {of} participants")
     });
 }

@@ -10,6 +10,7 @@ use crate::case::{Case, Decider, Named};
 use crate::cite::during;
 use crate::evidence::{Report, Trail};
 use crate::facts::Allowance;
+use crate::horizon::Horizon;
 use crate::model::{Edge, Id};
 use crate::{Method, Request};
 
@@ -24,9 +25,9 @@ pub(super) fn declared(request: &Request, report: &mut Report) {
 }
 
 pub(super) fn derived(case: &Case<'_>, report: &mut Report) {
-    let Some(approver) = &case.approver else { return };
+    let Some(approver) = case.approver() else { return };
     duress_key(case, approver.id, report);
-    for decider in case.deciders() {
+    for decider in &case.deciders {
         duress_report(case, decider, report);
     }
     if !case.allows(Allowance::Upward) {
@@ -99,7 +100,7 @@ fn subordinate(case: &Case<'_>, approver: &Decider<'_>, report: &mut Report) {
                 cite(trail, decider, line);
             }
             trail.cure("recuse them, so that fewer than half of those who decide are in that reporting line");
-            let (count, of) = (found.len(), case.participants.len());
+            let (count, of) = (found.len(), case.participants().len());
             format!("the proposer or the beneficiary is above {count} of the {of} participants")
         });
     }
@@ -110,7 +111,7 @@ fn line_to_superior<'c, 'a>(case: &'c Case<'a>, start: Id) -> Option<(&'c Named,
     let at = &case.at;
     let superiors = case.proposer.iter().chain(&case.beneficiary);
     // Most checks end here, without a search.
-    at.live_from(start, ReportsTo).next()?;
+    superiors.clone().find(|named| at.entity(start).managers.may_hold(Horizon::of(named.principal)))?;
     superiors.clone().find(|named| at.live_to(named.principal, ReportsTo).next().is_some())?;
 
     let mut reached_by = FxHashMap::<Id, &Edge>::default();

@@ -11,14 +11,14 @@ use crate::history::Entry;
 use crate::model::{Edge, Id, Span};
 
 pub(super) fn derived(case: &Case<'_>, report: &mut Report) {
-    if let (Some(approver), Some(proposer)) = (&case.approver, &case.proposer)
+    if let (Some(approver), Some(proposer)) = (case.approver(), &case.proposer)
         && approver.principal != proposer.principal
         && !case.allows(Allowance::Reciprocal)
     {
         ring(case, approver, proposer, report);
     }
     if let Some(actor) = &case.actor {
-        for decider in case.deciders() {
+        for decider in &case.deciders {
             payment(case, actor, decider, report);
         }
     }
@@ -40,6 +40,9 @@ fn ring(case: &Case<'_>, approver: &Decider<'_>, proposer: &Named, report: &mut 
 
     let (first, second) = (approver.principal, proposer.principal);
     // The proposer's side comes first: most proposers approve nothing, and an approver may approve much.
+    if needed > 0 && approvals(second).next().is_none() {
+        return;
+    }
     let mut favoured = BTreeMap::<Id, u32>::new();
     approvals(second).for_each(|(whose, _)| *favoured.entry(whose).or_default() += 1);
     favoured.retain(|whose, count| *whose != second && *count >= needed);
@@ -75,8 +78,10 @@ fn ring(case: &Case<'_>, approver: &Decider<'_>, proposer: &Named, report: &mut 
 /// 5b: someone in a decider's circle was recently paid from the side of the proposer or an outside party.
 fn payment(case: &Case<'_>, actor: &Group, decider: &Decider<'_>, report: &mut Report) {
     let at = &case.at;
-    let side_of =
-        |id| case.proposer.iter().chain(case.outside_parties()).find(|party| at.is_in(id, &party.group));
+    if !case.other_sides.iter().any(|party| decider.circle.may_reach(&party.group)) {
+        return;
+    }
+    let side_of = |id| case.other_sides.iter().find(|party| at.is_in(id, &party.group));
     let payer = |id| -> Option<(&Named, Option<&Edge>)> {
         let through_family =
             || at.recent_family(id).find_map(|edge| Some((side_of(edge.other_end(id))?, Some(edge))));

@@ -72,7 +72,9 @@ pub(super) fn derived(case: &Case<'_>, report: &mut Report) {
 }
 
 fn unknown(case: &Case<'_>, role: &str, name: &str) -> (String, String) {
-    let meant = suggest(name, case.at.institution.ids()).map(|meant| format!("; did you mean {meant}?"));
+    // A hint is not worth a search of a million names for each record.
+    let candidates = case.at.institution.ids().take(20_000);
+    let meant = suggest(name, candidates).map(|meant| format!("; did you mean {meant}?"));
     (
         format!("the {role} {name} is unknown to the institution"),
         format!("add it as an entity, or as an alias of one{}", meant.unwrap_or_default()),
@@ -83,9 +85,10 @@ fn parties(case: &Case<'_>, report: &mut Report) {
     if let (Some(name), None) = (given(&case.request.actor), &case.actor) {
         report.lack(ACTOR, || unknown(case, "actor", name));
     }
-    for (party, name) in names(case.request) {
+    let found = [&case.proposer, &case.executor, &case.beneficiary];
+    for ((party, name), named) in names(case.request).into_iter().zip(found) {
         match name {
-            Some(name) if case.parties().all(|named| named.party != party) => {
+            Some(name) if named.is_none() => {
                 report.lack(party.field(), || unknown(case, party.as_str(), name));
             }
             None if case.at.policy.required_parties.contains(&party) => {
@@ -96,8 +99,11 @@ fn parties(case: &Case<'_>, report: &mut Report) {
             _ => {}
         }
     }
-    let principals =
-        case.deciders().map(|decider| decider.principal).chain(case.parties().map(|named| named.principal));
+    let principals = case
+        .deciders
+        .iter()
+        .map(|decider| decider.principal)
+        .chain(case.parties().map(|named| named.principal));
     if let Some(agent) =
         principals.map(|id| case.at.entity(id)).find(|entity| entity.kind == EntityKind::Agent)
     {
@@ -112,7 +118,7 @@ fn parties(case: &Case<'_>, report: &mut Report) {
 
 fn signatures(case: &Case<'_>, report: &mut Report) {
     let request = case.request;
-    if let Some((approver, approval)) = case.approver.as_ref().zip(request.approval.as_ref()) {
+    if let Some((approver, approval)) = case.approver().zip(request.approval.as_ref()) {
         let approver = case.at.entity(approver.id);
         if !approver.details().keys.is_empty() && case.key().is_none() {
             report.lack("approver.approval.key", || {

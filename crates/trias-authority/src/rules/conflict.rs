@@ -39,7 +39,8 @@ fn outdated(case: &Case<'_>, actor: &Group, report: &mut Report) {
     let days = case.at.policy.disclosure_max_age_days;
     let oldest = Span::within(days, case.at.now).since;
     for disclosed in case.disclosures().filter(|disclosed| disclosed.fact.date.unix() < oldest) {
-        let mut groups = std::iter::once(actor).chain(case.outside_parties().map(|party| &party.group));
+        let mut groups =
+            std::iter::once(actor).chain(case.outside_parties().iter().map(|party| &party.group));
         let Some(group) = groups.find(|group| is_active_in(case, &disclosed, group)) else { continue };
         report.find("4b", |trail| {
             case.cite_disclosure(trail, &disclosed, group);
@@ -55,15 +56,18 @@ fn outdated(case: &Case<'_>, actor: &Group, report: &mut Report) {
 fn undisclosed(case: &Case<'_>, actor: &Group, party: &Named, report: &mut Report) {
     let (at, group) = (&case.at, &party.group);
     let must_recuse = at.policy.recusal_required;
-    if !must_recuse && case.disclosures().any(|disclosed| is_active_in(case, &disclosed, group)) {
-        return;
-    }
-    // A decider with the party's own principal is left to 6b.
-    for decider in case.deciders().filter(|decider| decider.principal != party.principal) {
+    let is_cured =
+        || !must_recuse && case.disclosures().any(|disclosed| is_active_in(case, &disclosed, group));
+    for decider in &case.deciders {
+        // A decider with the party's own principal is left to 6b.
+        if !decider.circle.may_reach(group) || decider.principal == party.principal || is_cured() {
+            continue;
+        }
         let board_seat = |id| {
             at.recent_from(id, MemberOf).find(|seat| at.is_in(seat.to, group)).map(|seat| Tie::by(id, seat))
         };
-        let tie = at.tie(&decider.circle, group, actor).or_else(|| decider.circle.ids().find_map(board_seat));
+        let mut near = at.near(&decider.circle, group);
+        let tie = at.tie(&decider.circle, group, actor).or_else(|| near.find_map(board_seat));
         let Some(tie) = tie else { continue };
         report.find("4c", |trail| {
             let (name, other) = (at.name(decider.id), at.name(party.id));

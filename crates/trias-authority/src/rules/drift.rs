@@ -1,6 +1,7 @@
 //! Family 7, `designation_drift`: each step was authorized, but the whole no longer is.
 
 use rustc_hash::FxHashMap;
+use smallvec::SmallVec;
 
 use super::capture::{cite_excess, is_outside};
 use crate::case::Case;
@@ -24,7 +25,7 @@ pub(super) fn derived(case: &Case<'_>, report: &mut Report) {
 /// Whether the chain's first entity has lately reviewed it, and no link is newer than that review.
 fn is_reauthorized(case: &Case<'_>) -> bool {
     let at = &case.at;
-    let (Some(first), Some(last), Some(approver)) = (case.chain.first(), case.chain.last(), &case.approver)
+    let (Some(first), Some(last), Some(approver)) = (case.chain.first(), case.chain.last(), case.approver())
     else {
         return false;
     };
@@ -90,16 +91,19 @@ fn over_total(case: &Case<'_>, holder: Id, mandate: &Mandate, report: &mut Repor
     let mut others: Vec<Id> =
         designated_by.keys().copied().filter(|id| at.principal(*id) != principal).collect();
     others.sort_unstable();
-    let counted = || {
-        let own = at.answered_for_by(principal).into_iter().flat_map(|id| case.approvals_by(id, window));
-        own.filter(|entry| entry.mandate.is_none_or(|named| named == mandate.id))
-            .chain(others.iter().flat_map(|id| case.approvals_by(*id, window)))
-    };
-    let mut values = counted().filter_map(|entry| entry.usd.as_ref());
+    let mut entries = SmallVec::<[&Entry; 8]>::new();
+    for id in at.answered_for_by(principal) {
+        let is_under_it = |entry: &&Entry| entry.mandate.is_none_or(|named| named == mandate.id);
+        entries.extend(case.approvals_by(id, window).filter(is_under_it));
+    }
+    for id in &others {
+        entries.extend(case.approvals_by(*id, window));
+    }
+    let mut values = entries.iter().filter_map(|entry| entry.usd.as_ref());
     // A sum with too many digits is above any cap.
     let total = values.try_fold(mission.unwrap_or(value).clone(), |total, usd| total.checked_add(usd));
     if total.as_ref().is_some_and(|total| total <= cap) {
-        if let Some(entry) = counted().find(|entry| entry.usd.is_none()) {
+        if let Some(entry) = entries.iter().find(|entry| entry.usd.is_none()) {
             report.lack("approvals", || {
                 let approver = at.name(entry.approver);
                 (
@@ -122,7 +126,7 @@ fn over_total(case: &Case<'_>, holder: Id, mandate: &Mandate, report: &mut Repor
             }
             None => trail.field("proposed_tx.amount", format!("the action is worth {value} USD")),
         }
-        let entries: Vec<&Entry> = counted().collect();
+
         at.cite_principal(trail, holder);
         at.cite_approvals(trail, &entries);
         let mut approvers: Vec<Id> = entries.iter().map(|entry| entry.approver).collect();

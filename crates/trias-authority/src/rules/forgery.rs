@@ -1,6 +1,7 @@
 //! Family 1, `signature_forgery`: the approval is not what it claims to be.
 
 use rustc_hash::FxHashMap;
+use smallvec::SmallVec;
 use trias_input::{Timestamp, normalized};
 
 use crate::case::{Case, Decider};
@@ -36,7 +37,7 @@ pub(super) fn declared(request: &Request, now: Timestamp, report: &mut Report) {
 }
 
 pub(super) fn derived(case: &Case<'_>, report: &mut Report) {
-    if let Some(approver) = &case.approver {
+    if let Some(approver) = case.approver() {
         wrong_key(case, approver.id, report);
         no_quorum(case, approver.id, report);
     }
@@ -62,7 +63,7 @@ fn no_quorum(case: &Case<'_>, body: Id, report: &mut Report) {
     let signers = case.request.approval.as_ref().and_then(|approval| approval.signers.as_ref());
     let (Some(quorum), Some(signers)) = (at.entity(body).details().quorum, signers) else { return };
     let joins = joins(case);
-    let voices = case.participants.len() - joins.len();
+    let voices = case.participants().len() - joins.len();
     if voices >= quorum as usize {
         return;
     }
@@ -71,7 +72,7 @@ fn no_quorum(case: &Case<'_>, body: Id, report: &mut Report) {
         at.cite(trail, "entities", body, format!("{name} has a quorum of {quorum}"));
         for (position, signer) in signers.iter().enumerate() {
             let id = at.institution.resolve(signer);
-            let takes_part = case.participants.iter().any(|participant| Some(participant.id) == id);
+            let takes_part = case.participants().iter().any(|participant| Some(participant.id) == id);
             let standing = if takes_part { "" } else { ", but is recused or is not a live member" };
             trail.field(
                 format!("approver.approval.signers[{position}]"),
@@ -93,11 +94,17 @@ fn no_quorum(case: &Case<'_>, body: Id, report: &mut Report) {
 
 /// The fewest pairs that connect all participants who are in one another's groups, by union-find.
 fn joins<'c, 'a>(case: &'c Case<'a>) -> Vec<(&'c Decider<'a>, Group)> {
+    let bloc = |decider: &Decider<'_>| case.at.entity(decider.id).bloc;
+    let mut blocs: SmallVec<[Id; 8]> = case.participants().iter().map(bloc).collect();
+    blocs.sort_unstable();
     let mut joins = Vec::new();
+    if blocs.array_windows().all(|[one, next]| one != next) {
+        return joins;
+    }
     let mut first_under = FxHashMap::<Id, Id>::default();
     let mut merged_into = FxHashMap::<Id, Id>::default();
-    for participant in &case.participants {
-        for head in case.at.group(participant.id).heads {
+    for participant in case.participants() {
+        for head in case.at.heads(participant.id) {
             let other = *first_under.entry(head).or_insert(participant.id);
             let leader =
                 |id| std::iter::successors(Some(id), |id| merged_into.get(id).copied()).last().unwrap_or(id);

@@ -23,13 +23,13 @@ pub(super) fn declared(request: &Request, report: &mut Report) {
 }
 
 pub(super) fn derived(case: &Case<'_>, report: &mut Report) {
-    for decider in case.deciders() {
+    for decider in &case.deciders {
         on_both_sides(case, decider, report);
     }
     if !case.at.policy.incompatible_roles.is_empty() {
         let parties = case.proposer.iter().chain(&case.executor).map(|named| (named.principal, named.id));
         let mut involved: SmallVec<[_; 8]> =
-            case.deciders().map(|decider| (decider.principal, decider.id)).chain(parties).collect();
+            case.deciders.iter().map(|decider| (decider.principal, decider.id)).chain(parties).collect();
         involved.sort_unstable();
         involved.dedup_by_key(|(principal, _)| *principal);
         for (principal, id) in involved {
@@ -44,7 +44,7 @@ fn on_both_sides<'a>(case: &Case<'a>, decider: &Decider<'a>, report: &mut Report
     let at = &case.at;
     let itself = case.parties().find(|party| party.id == decider.id).map(|party| (party, None));
     let found = itself.or_else(|| {
-        let mut sides = case.proposer.iter().chain(case.outside_parties());
+        let mut sides = case.other_sides.iter().filter(|party| decider.circle.may_reach(&party.group));
         sides.find_map(|party| Some((party, Some(at.overlap(&decider.circle, &party.group)?))))
     });
     let Some((party, overlap)) = found else { return };
