@@ -10,6 +10,7 @@ mod institution;
 mod key;
 mod mission;
 mod run;
+mod schema;
 mod sync;
 mod unfreeze;
 mod withdraw;
@@ -47,6 +48,8 @@ pub(crate) enum Command {
     Gov(gov::Args),
     /// Vote to lift a freeze, as an adjudicator
     Unfreeze(unfreeze::Args),
+    /// Print the JSON Schema of a record, an institution, a mission or a project
+    Schema(schema::Args),
     #[command(hide = true)]
     ExampleAgent(example_agent::Args),
 }
@@ -66,6 +69,7 @@ impl Command {
             Self::Withdraw(args) => block_on(withdraw::run(&args, context)),
             Self::Gov(args) => block_on(gov::run(&args, context)),
             Self::Unfreeze(args) => block_on(unfreeze::run(&args, context)),
+            Self::Schema(args) => schema::run(&args),
             Self::ExampleAgent(args) => example_agent::run(&args),
         }
     }

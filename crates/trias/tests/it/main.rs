@@ -7,6 +7,8 @@ mod demo;
 #[cfg(test)]
 mod governed;
 #[cfg(test)]
+mod institution;
+#[cfg(test)]
 mod missions;
 #[cfg(test)]
 mod resume;
