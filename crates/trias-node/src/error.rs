@@ -50,6 +50,9 @@ pub enum NodeError {
     /// The fabric failed.
     #[error(transparent)]
     Fabric(#[from] FabricError),
+    /// The daemon refused a request, or could not be reached.
+    #[error(transparent)]
+    Request(#[from] crate::api::Problem),
     /// A sidecar cannot start.
     #[error(transparent)]
     Sidecar(#[from] trias_agent::Error),

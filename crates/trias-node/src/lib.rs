@@ -8,9 +8,14 @@
 //! | [`Site`] | a project on its chain, with the keys at hand and the institution |
 //! | [`Node`] | a site with its store and a running fabric |
 //! | [`Local`] | a node that also plays every other party whose key is at hand |
+//! | [`Daemon`] | a node that stays up, and serves the [`api`] and the console |
 //!
 //! A mission file is read into a [`Draft`], which a site turns into a plan.
 
+pub mod api;
+mod client;
+mod console;
+mod daemon;
 mod error;
 pub mod example;
 mod files;
@@ -19,9 +24,12 @@ mod local;
 mod mission;
 mod node;
 mod project;
+mod routes;
 mod site;
 mod units;
 
+pub use client::{Client, Submitted};
+pub use daemon::{Daemon, DaemonOptions};
 pub use error::NodeError;
 pub use keyring::{KeyInfo, Keyring, Prompt};
 pub use local::{Activity, Balance, Local, Observer, Outcome};

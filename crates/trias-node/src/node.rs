@@ -26,6 +26,13 @@ impl Node {
         Ok(Self { site, store, fabric })
     }
 
+    /// Opens the store of a project whose contracts are deployed, and starts on it.
+    pub async fn open(project: crate::Project) -> Result<Self> {
+        // First, since its lock keeps a second process away from everything else.
+        let store = project.open_store().await?;
+        Self::start(Site::open(project).await?, store).await
+    }
+
     /// The project and its chain.
     pub fn site(&self) -> &Site {
         &self.site

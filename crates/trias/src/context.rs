@@ -7,7 +7,7 @@ use std::{
 
 use tokio::signal::unix::{Signal, SignalKind, signal};
 use trias_input::Diagnostic;
-use trias_node::Project;
+use trias_node::{Client, Project};
 
 use crate::exit::Failure;
 
@@ -25,6 +25,17 @@ impl Context {
     /// The project of `--project`, or else of the working directory.
     pub(crate) fn project(&self) -> Result<Project, Diagnostic> {
         Project::open(self.project.as_deref().unwrap_or(Path::new("")))
+    }
+
+    /// Does `work` with the project's node: its daemon, or else one in this process.
+    pub(crate) async fn with_client<T>(
+        &self,
+        work: impl AsyncFnOnce(&Client) -> Result<T, Failure>,
+    ) -> Result<T, Failure> {
+        let client = Client::open(self.project()?).await?;
+        let done = work(&client).await;
+        client.close().await;
+        done
     }
 
     /// As [`Self::project`], but where neither is one, the project that `file` lies beside.

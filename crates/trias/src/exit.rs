@@ -53,6 +53,8 @@ impl From<NodeError> for Failure {
         let exit = match error {
             NodeError::Input(_)
             | NodeError::Fabric(FabricError::Institution(_) | FabricError::Invalid(_)) => Exit::BadInput,
+            NodeError::Request(ref problem) if matches!(problem.status, 400 | 404 | 413) => Exit::BadInput,
+            NodeError::Request(ref problem) if problem.status == 424 => Exit::Waiting,
             NodeError::Unsigned(_) => Exit::Waiting,
             _ => Exit::Failed,
         };

@@ -27,7 +27,9 @@ struct Cli {
 
 fn main() -> ExitCode {
     let Cli { project, command } = Cli::parse();
-    if let Ok(filter) = EnvFilter::try_from_env("TRIAS_LOG") {
+    if let commands::Command::Node(node) = &command {
+        node.start_log();
+    } else if let Ok(filter) = EnvFilter::try_from_env("TRIAS_LOG") {
         tracing_subscriber::fmt().with_env_filter(filter).with_writer(io::stderr).init();
     }
     trias_node::Keyring::prompt_with(signing::ask_password);

@@ -29,6 +29,10 @@ impl Exposure {
         true
     }
 
+    pub(crate) fn total(&self) -> u128 {
+        self.0.lock().total
+    }
+
     pub(crate) fn release(&self, mission: MissionId, task: u32) {
         let mut inner = self.0.lock();
         if let Some(value) = inner.tasks.remove(&(mission, task)) {

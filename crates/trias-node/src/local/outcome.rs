@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, HashSet};
 
 use alloy_primitives::Address;
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 use trias_fabric::Report;
 use trias_input::Decimal;
 use trias_protocol::{Json, Mission, Party, TaskState};
@@ -11,7 +11,7 @@ use trias_protocol::{Json, Mission, Party, TaskState};
 use crate::{Node, Result, Site};
 
 /// A mission's report, with what only local play can add.
-#[derive(Debug, Serialize)]
+#[derive(Debug, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Outcome {
     /// The fabric's report.
@@ -28,7 +28,7 @@ pub struct Outcome {
 }
 
 /// A party's tokens before and after a run.
-#[derive(Debug, Serialize)]
+#[derive(Debug, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Balance {
     /// Its id in the institution.

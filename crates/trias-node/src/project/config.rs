@@ -5,7 +5,7 @@ use std::{fmt, path::PathBuf};
 use schemars::JsonSchema;
 use serde::Deserialize;
 
-use super::{governance::Governance, services::ServiceEntry, settings::NodeTable};
+use super::{daemon::DaemonTable, governance::Governance, services::ServiceEntry, settings::NodeTable};
 
 pub(super) const VERSION: u32 = 1;
 
@@ -29,6 +29,9 @@ pub(super) struct Config {
     /// How the node works.
     #[serde(default)]
     pub(super) node: NodeTable,
+    /// How the daemon serves and alerts.
+    #[serde(default)]
+    pub(super) daemon: DaemonTable,
     /// The services that missions may name.
     #[serde(default)]
     pub(super) services: Vec<ServiceEntry>,

@@ -1,6 +1,7 @@
 //! A project: a directory with `trias.toml`, and the places of everything else in it.
 
 mod config;
+mod daemon;
 mod documents;
 mod edit;
 mod governance;
@@ -10,18 +11,23 @@ mod settings;
 
 use std::path::{Path, PathBuf};
 
-use trias_chain::{Constitution, EmbeddedChain, Rpc};
+use trias_chain::{Constitution, EmbeddedChain, EmbeddedError, Rpc};
 use trias_fabric::Settings;
 use trias_input::{Diagnostic, Source};
 use trias_store::Store;
 
 use self::config::Config;
 pub(crate) use self::{
+    daemon::{DaemonSettings, Webhook, http_url, variable},
     documents::{Documents, Schema, json_of},
     governance::Governance,
     services::{Runs, Service},
 };
-use crate::{Result, files};
+use crate::{
+    Result,
+    daemon::presence::{self, Sighting, Whereabouts},
+    files,
+};
 
 const KEYS_DIR: &str = "keys";
 const DATA_DIR: &str = ".trias";
@@ -47,10 +53,11 @@ impl Project {
                 .with_help("name the project with --project DIR, or make one with `trias init DIR`"));
         }
         let source = Source::read(&path)?;
-        let config: Config = files::parse_versioned(&source, config::VERSION)?;
+        let config: Config = files::parse_versioned(&source, config::VERSION).map_err(without_urls)?;
         let services = services::resolve(&config.services, &source, &mut Documents::new(dir, dir))?;
         let project = Self { dir: dir.to_owned(), source, config, services };
         // Found now, a fault in these costs nothing.
+        project.daemon_settings()?;
         project.settings(true)?;
         // The token is not known yet, so a minimum stake need only suit one of the two usual kinds.
         project.constitution(6).or_else(|_| project.constitution(18))?;
@@ -81,25 +88,53 @@ impl Project {
         self.dir.join(KEYS_DIR)
     }
 
-    /// Opens the store, which no other process can then have.
+    /// Opens the store. With SQLite, no other process can then have it.
     pub async fn open_store(&self) -> Result<Store> {
         files::private_dir(&self.data_dir())?;
-        Ok(Store::sqlite(&self.data_dir().join("node.sqlite")).await?)
+        let written = || self.config.node.database_url.as_ref().map(|url| url.0.trim().to_owned());
+        match variable("TRIAS_DATABASE_URL").or_else(written) {
+            None => Ok(Store::sqlite(&self.data_dir().join("node.sqlite")).await?),
+            Some(url) if url.starts_with("postgres://") || url.starts_with("postgresql://") => {
+                Ok(Store::postgres(&url).await?)
+            }
+            Some(_) => Err(Diagnostic::new("`database_url` is not the URL of a PostgreSQL database")
+                .with_help("write it as postgres://USER:PASSWORD@HOST/NAME, or leave it out for SQLite")
+                .into()),
+        }
     }
 
     /// Connects to the project's chain. The embedded one comes along, for a caller that serves it.
+    /// While a daemon holds it, it is reached through that daemon.
     pub fn connect(&self) -> Result<(Rpc, Option<EmbeddedChain>)> {
-        let urls = &self.config.chain.rpc_urls;
+        let urls = self.rpc_urls();
         if urls.is_empty() {
             files::private_dir(&self.data_dir())?;
-            let chain = EmbeddedChain::open(self.data_dir().join("chain"))?;
-            return Ok((Rpc::embedded(&chain), Some(chain)));
+            return match EmbeddedChain::open(self.data_dir().join("chain")) {
+                Ok(chain) => Ok((Rpc::embedded(&chain), Some(chain))),
+                Err(locked @ EmbeddedError::Locked { .. }) => match presence::look(&self.data_dir())? {
+                    Sighting::Up(Whereabouts { rpc_url: Some(url), .. }) => Ok((Rpc::http([url])?, None)),
+                    _ => Err(locked.into()),
+                },
+                Err(error) => Err(error.into()),
+            };
         }
         // No excerpt: a URL may hold an API key.
         let rpc = Rpc::http(urls).map_err(|error| {
             Diagnostic::new(format!("chain.rpc_urls: {error}")).in_file(self.source.name())
         })?;
         Ok((rpc, None))
+    }
+
+    pub(crate) fn has_embedded_chain(&self) -> bool {
+        self.rpc_urls().is_empty()
+    }
+
+    /// Those of `TRIAS_RPC_URLS`, which keeps API keys out of the file, or else the file's.
+    fn rpc_urls(&self) -> Vec<String> {
+        match variable("TRIAS_RPC_URLS") {
+            Some(list) => list.split(',').map(|url| url.trim().to_owned()).collect(),
+            None => self.config.chain.rpc_urls.clone(),
+        }
     }
 
     /// The fabric's settings: the defaults for a local chain or a real one, and over them the project's.
@@ -123,4 +158,20 @@ impl Project {
     pub(crate) fn source(&self) -> &Source {
         &self.source
     }
+}
+
+/// A URL may hold a password or an API key, so an error that would quote one gives only its place.
+fn without_urls(fault: Diagnostic) -> Diagnostic {
+    let quotes_a_url = |text: &str| text.contains("://") || text.contains("_url =");
+    if !quotes_a_url(&fault.to_string()) {
+        return fault;
+    }
+    let mut bare = Diagnostic::new(
+        Some(fault.cause()).filter(|it| !it.contains("://")).unwrap_or("this value has the wrong type"),
+    );
+    if let Some(help) = fault.help() {
+        bare = bare.with_help(help);
+    }
+    bare = bare.in_file(fault.file().unwrap_or(Project::FILE));
+    fault.line().into_iter().fold(bare, Diagnostic::on_line)
 }

@@ -1,6 +1,9 @@
 //! The `[node]` table.
 
-use std::num::{NonZeroU32, NonZeroUsize};
+use std::{
+    fmt,
+    num::{NonZeroU32, NonZeroUsize},
+};
 
 use schemars::JsonSchema;
 use serde::Deserialize;
@@ -15,6 +18,9 @@ use crate::units::Period;
 #[derive(Debug, Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
 pub(super) struct NodeTable {
+    /// A PostgreSQL database, which several nodes may share. Absent: SQLite, in `.trias/`.
+    #[schemars(with = "Option<String>")]
+    pub(super) database_url: Option<Secret>,
     /// How many calls one service gets at a time.
     calls_per_service: Option<NonZeroUsize>,
     /// The most results in one checkpoint.
@@ -40,6 +46,17 @@ pub(super) struct NodeTable {
     max_fee_gwei: Option<Decimal>,
     /// Networks, addresses and host names that the node may call although they are not public.
     egress: Vec<String>,
+}
+
+/// Text that may hold a password.
+#[derive(Deserialize)]
+#[serde(transparent)]
+pub(super) struct Secret(pub(super) String);
+
+impl fmt::Debug for Secret {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("Secret")
+    }
 }
 
 impl NodeTable {
@@ -81,6 +98,10 @@ impl NodeTable {
         for (index, rule) in self.egress.iter().enumerate() {
             settings.egress = (settings.egress.allow(rule))
                 .map_err(|error| fault(&format!("egress[{index}]"), &error.to_string()))?;
+        }
+        for rule in super::variable("TRIAS_EGRESS").iter().flat_map(|rules| rules.split(',')) {
+            let allowed = settings.egress.allow(rule);
+            settings.egress = allowed.map_err(|error| Diagnostic::new(format!("TRIAS_EGRESS: {error}")))?;
         }
         Ok(settings)
     }

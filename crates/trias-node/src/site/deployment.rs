@@ -110,3 +110,9 @@ pub(super) fn save(
     files::write_json(&path, &manifest)?;
     [input, path].iter().try_for_each(|path| files::share(path))
 }
+
+/// What the manifest says, without asking the chain.
+pub(crate) fn read(project: &Project) -> Result<Deployment, Diagnostic> {
+    let source = Source::read(&existing(project).ok_or_else(missing)?)?;
+    files::parse_versioned(&source, VERSION).map(|Addresses { contracts }| contracts)
+}

@@ -1,9 +1,15 @@
 //! `trias demo`: `init` and three runs, in a directory that is thrown away.
 
-use std::{path::Path, sync::Arc, time::Instant};
+use std::{
+    net::{Ipv4Addr, SocketAddr},
+    path::Path,
+    sync::Arc,
+    time::Instant,
+};
 
 use trias_node::{
-    Activity, Draft, Local, Project,
+    Activity, Daemon, DaemonOptions, Draft, Local, Project,
+    api::Role,
     example::{self, STORIES},
 };
 
@@ -20,6 +26,12 @@ pub(crate) struct Args {
     /// Print each mission's report as one line of JSON
     #[arg(long)]
     json: bool,
+    /// Then keep the console open until Ctrl-C, and print a link to it
+    #[arg(long)]
+    serve: bool,
+    /// Where to serve it [default: a free port on 127.0.0.1]
+    #[arg(long, value_name = "ADDR", requires = "serve")]
+    listen: Option<SocketAddr>,
 }
 
 pub(crate) async fn run(args: &Args) -> Result<Exit, Failure> {
@@ -35,7 +47,16 @@ pub(crate) async fn run(args: &Args) -> Result<Exit, Failure> {
             render::activity(activity);
         }
     };
-    let local = Local::start(Project::open(dir.path())?, Arc::new(observer)).await?;
+    let project = Project::open(dir.path())?;
+    if args.serve {
+        let mut options = DaemonOptions::default();
+        options.listen = Some(args.listen.unwrap_or((Ipv4Addr::LOCALHOST, 0).into()));
+        let daemon = Daemon::start(project, options, Arc::new(observer)).await?;
+        let served = serve(&daemon, dir.path(), args.json, &mut interrupts).await;
+        daemon.shutdown(Some(GRACE)).await;
+        return served.map(|()| Exit::Done);
+    }
+    let local = Local::start(project, Arc::new(observer)).await?;
     let told = tell(&local, dir.path(), args.json, &mut interrupts).await;
     local.shutdown(GRACE).await;
     told?;
@@ -45,6 +66,23 @@ pub(crate) async fn run(args: &Args) -> Result<Exit, Failure> {
         say(format_args!("To get these files and change them: {STRONG}trias init DIR{STRONG:#}"))?;
     }
     Ok(Exit::Done)
+}
+
+async fn serve(daemon: &Daemon, dir: &Path, json: bool, interrupts: &mut Interrupts) -> Result<(), Failure> {
+    tell(super::run::parties(daemon)?, dir, json, interrupts).await?;
+    let link = daemon.link(Role::Operator).await?;
+    if json {
+        say_json(&serde_json::json!({ "console": link.url, "project": dir }))?;
+    } else {
+        say(format_args!("\nOpen the console: {STRONG}{}{STRONG:#}", link.url))?;
+        say(format_args!(
+            "The link works once. For another: trias status --link --project {}",
+            dir.display()
+        ))?;
+        say("Ctrl-C ends the demo and throws its files away.")?;
+    }
+    interrupts.next().await;
+    Ok(())
 }
 
 async fn tell(local: &Local, dir: &Path, json: bool, interrupts: &mut Interrupts) -> Result<(), Failure> {

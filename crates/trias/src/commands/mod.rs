@@ -4,13 +4,16 @@ mod check;
 mod demo;
 mod deploy;
 mod example_agent;
+mod freeze;
 mod gov;
 mod init;
 mod institution;
 mod key;
 mod mission;
+mod node;
 mod run;
 mod schema;
+mod status;
 mod sync;
 mod unfreeze;
 mod withdraw;
@@ -28,6 +31,12 @@ pub(crate) enum Command {
     Init(init::Args),
     /// Run a mission to its end, resume it, or report it if it has ended
     Run(run::Args),
+    /// Run the daemon: missions, the API and the console
+    Node(node::Args),
+    /// Show whether all is well, and what needs a person
+    Status(status::Args),
+    /// Stop an agent, a service, a mission, a task or everything, until the adjudicators rule
+    Freeze(freeze::Args),
     /// Judge whether approvers had the authority, from the facts of an institution
     Check(check::Args),
     /// Work with the facts that approvals are checked against
@@ -39,7 +48,7 @@ pub(crate) enum Command {
     Deploy(deploy::Args),
     /// Bring the chain in line with the project, and list what waits for others
     Sync(sync::Args),
-    /// Take a mission through its steps, one party at a time
+    /// Plan, approve, fund, submit, follow and end missions
     #[command(subcommand)]
     Mission(mission::Command),
     /// Collect what the contracts owe you
@@ -60,6 +69,9 @@ impl Command {
             Self::Demo(args) => block_on(demo::run(&args)),
             Self::Init(args) => init::run(&args),
             Self::Run(args) => block_on(run::run(&args, context)),
+            Self::Node(args) => block_on(node::run(&args, context)),
+            Self::Status(args) => block_on(status::run(&args, context)),
+            Self::Freeze(args) => block_on(freeze::run(args, context)),
             Self::Check(args) => check::run(&args),
             Self::Institution(command) => command.run(context),
             Self::Key(args) => key::run(&args, context),

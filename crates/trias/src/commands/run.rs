@@ -1,13 +1,14 @@
 //! `trias run`: a mission, from its file to its end.
 
-use std::{path::PathBuf, sync::Arc, time::Duration};
+use std::{io, net::Ipv4Addr, path::PathBuf, sync::Arc, time::Duration};
 
 use tokio::sync::broadcast::error::RecvError;
 use trias_check::Status;
 use trias_fabric::Report;
-use trias_node::{Draft, Local, Outcome};
+use trias_node::{Client, Daemon, DaemonOptions, Draft, Local, Outcome, Project};
 use trias_protocol::MissionStatus;
 
+use super::mission::watch::{POLL_EVERY, Tail};
 use crate::{
     context::{Context, Interrupts},
     exit::{Exit, Failure},
@@ -17,6 +18,9 @@ use crate::{
 
 /// How long calls in flight may go on after Ctrl-C.
 pub(super) const GRACE: Duration = Duration::from_secs(3);
+
+pub(super) const ENDED_EARLIER: &str =
+    "This mission had already ended, so nothing was run. To run and pay it once more, add --again.";
 
 #[derive(Debug, clap::Args)]
 pub(crate) struct Args {
@@ -32,20 +36,57 @@ pub(crate) struct Args {
 
 pub(crate) async fn run(args: &Args, context: &Context) -> Result<Exit, Failure> {
     let project = context.project_for(&args.mission)?;
-    let draft = Draft::read(&args.mission, &project)?;
-    let local = Local::start(project, Arc::new(render::activity)).await?;
-    let outcome = watch(&local, &draft, args.again, &mut Interrupts::catch()?).await;
-    local.shutdown(GRACE).await;
-    let outcome = outcome?;
-    if args.json {
-        say_json(&outcome)?;
-    } else {
-        render::outcome(&outcome)?;
-    }
+    let outcome = match Client::of_daemon(&project).await? {
+        Some(client) => Box::pin(by_daemon(&client, project, args)).await?,
+        None => Box::pin(here(project, args)).await?,
+    };
+    print(&outcome, args.json)?;
     if outcome.ended_earlier && outcome.was_funded {
-        note("This mission had already ended, so nothing was run. To run and pay it once more, add --again.");
+        note(ENDED_EARLIER);
     }
     Ok(exit(&outcome.report))
+}
+
+/// The API is served meanwhile, so that the mission can be watched and frozen from another terminal.
+async fn here(project: Project, args: &Args) -> Result<Outcome, Failure> {
+    let draft = Draft::read(&args.mission, &project)?;
+    let mut options = DaemonOptions::default();
+    (options.listen, options.passing) = (Some((Ipv4Addr::LOCALHOST, 0).into()), true);
+    let daemon = Daemon::start(project, options, Arc::new(render::activity)).await?;
+    let outcome = watch(parties(&daemon)?, &draft, args.again, &mut Interrupts::catch()?).await;
+    daemon.shutdown(Some(GRACE)).await;
+    outcome
+}
+
+async fn by_daemon(client: &Client, project: Project, args: &Args) -> Result<Outcome, Failure> {
+    let submitted = client.submit(project, &args.mission, args.again, false).await?;
+    let (mission, id) = (&submitted.mission, submitted.mission.id.to_string());
+    let mut tail = Tail::new(client, &id, if submitted.is_new { 0 } else { mission.entries }).await?;
+    let (mut run, mut interrupts) = (Box::pin(client.run(&id)), Interrupts::catch()?);
+    loop {
+        tokio::select! {
+            () = interrupts.next() => {
+                return Err(Failure::new(Exit::Waiting, "interrupted; the mission goes on in the daemon"));
+            }
+            outcome = &mut run => {
+                let outcome = outcome?;
+                tail.catch_up(client).await?;
+                return Ok(outcome);
+            }
+            () = tokio::time::sleep(POLL_EVERY) => tail.catch_up(client).await?,
+        }
+    }
+}
+
+pub(super) fn print(outcome: &Outcome, json: bool) -> io::Result<()> {
+    if json { say_json(outcome) } else { render::outcome(outcome) }
+}
+
+/// Those whom a daemon plays.
+pub(super) fn parties(daemon: &Daemon) -> Result<&Local, Failure> {
+    daemon
+        .local()
+        .ok_or_else(|| Failure::new(Exit::BadInput, "this needs a local chain and development keys"))
 }
 
 /// Runs a mission with live progress, until it rests or the user stops it.
@@ -78,7 +119,7 @@ pub(super) async fn watch(
     }
 }
 
-fn exit(report: &Report) -> Exit {
+pub(super) fn exit(report: &Report) -> Exit {
     let any =
         |status| report.tasks.iter().flat_map(|task| &task.verdict).any(|verdict| verdict.status == status);
     match report.status {

@@ -11,7 +11,7 @@ use serde::Serialize;
 pub(crate) use self::{
     plan::plan,
     progress::{activity, notice},
-    report::outcome,
+    report::{outcome, status_style},
     table::Table,
     verdict::reasons,
 };

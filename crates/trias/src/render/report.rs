@@ -17,14 +17,17 @@ const MAX_ROWS: usize = 30;
 const MAX_REASONS: usize = 5;
 const MAX_OUTPUTS: usize = 5;
 
-/// Prints a mission's tasks, why any of them stopped, its results and its money.
-pub(crate) fn outcome(outcome: &Outcome) -> io::Result<()> {
-    let report = &outcome.report;
-    let style = match report.status {
+pub(crate) fn status_style(status: MissionStatus) -> Style {
+    match status {
         MissionStatus::Completed => GOOD,
         MissionStatus::Unfunded | MissionStatus::Running | MissionStatus::Waiting => WARN,
         _ => BAD,
-    };
+    }
+}
+
+/// Prints a mission's tasks, why any of them stopped, its results and its money.
+pub(crate) fn outcome(outcome: &Outcome) -> io::Result<()> {
+    let (report, style) = (&outcome.report, status_style(outcome.report.status));
     let (status, name) = (word(report.status).to_uppercase(), Plain(&report.name));
     say(format_args!(
         "\n{style}{status}{style:#} {STRONG}{name}{STRONG:#} {FAINT}{:#}{FAINT:#}\n",
@@ -39,8 +42,10 @@ pub(crate) fn outcome(outcome: &Outcome) -> io::Result<()> {
     if !outcome.was_funded {
         return say("\n  Nothing was escrowed, no agent was called, and nobody was paid.");
     }
-    say("")?;
-    balances(outcome)?;
+    if !outcome.balances.is_empty() {
+        say("")?;
+        balances(outcome)?;
+    }
     totals(report)
 }
 

@@ -1,0 +1,206 @@
+//! Tasks, their timelines and their reviews.
+
+use std::sync::Arc;
+
+use schemars::JsonSchema;
+use serde::Deserialize;
+use serde_json::{Value, json};
+use trias_chain::Network;
+use trias_fabric::TaskReport;
+use trias_protocol::{Domain, Entry, Event, Mission, TaskState, TaskTerms};
+use trias_store::MissionRow;
+
+use super::{Paging, missions::Which};
+use crate::{
+    api::{Graph, Moment, Nothing, Opinion, Page, Problem, Review, ReviewForm, Task, TaskDetail, Vertex},
+    daemon::{
+        Answer, Desk,
+        board::{ENTRIES_PER_READ, Fold},
+        directory, keyword,
+    },
+};
+
+#[derive(Deserialize, JsonSchema)]
+pub(super) struct WhichTask {
+    /// Its id, the start of its id, or its name, which means the latest of that name.
+    mission: String,
+    /// The task's id, or else its position in the plan.
+    task: String,
+}
+
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Filter {
+    /// Only those in this state.
+    #[schemars(with = "Option<String>")]
+    state: Option<TaskState>,
+    /// The `next` of the page before.
+    cursor: Option<u64>,
+    /// The most items: 1 to 1,000. Absent: 100.
+    limit: Option<u32>,
+}
+
+impl WhichTask {
+    async fn find(&self, desk: &Desk) -> Answer<(Arc<Mission>, MissionRow, u32)> {
+        let (id, row) = directory::mission(desk.store(), &self.mission).await?;
+        let (mission, _) = desk.fabric().signed_plan(id).await?;
+        let index = directory::task(&mission, &self.task)?;
+        Ok((mission, row, index))
+    }
+}
+
+pub(super) async fn graph(desk: Arc<Desk>, which: Which, _: Nothing) -> Answer<Graph> {
+    let (id, _) = which.find(&desk).await?;
+    let (report, (mission, _)) = (desk.fabric().report(id).await?, desk.fabric().signed_plan(id).await?);
+    let tasks = report.tasks.into_iter().zip(&mission.plan().tasks);
+    let vertices =
+        tasks.map(|(report, task)| Vertex { id: report.id, state: report.state, after: task.after.clone() });
+    Ok(Graph { tasks: vertices.collect() })
+}
+
+pub(super) async fn list(desk: Arc<Desk>, which: Which, filter: Filter) -> Answer<Page<Task>> {
+    let (id, _) = which.find(&desk).await?;
+    let (report, (mission, _)) = (desk.fabric().report(id).await?, desk.fabric().signed_plan(id).await?);
+    let tasks =
+        (0..).zip(report.tasks).filter(|(_, task)| filter.state.is_none_or(|state| task.state == state));
+    let tasks = tasks.filter_map(|(index, report)| Some((u64::from(index), task(&mission, index, report)?)));
+    Paging { cursor: filter.cursor, limit: filter.limit }.cut(tasks)
+}
+
+fn task(mission: &Mission, index: u32, report: TaskReport) -> Option<Task> {
+    let TaskReport { id, state, service, agent, paid, attempts, reason, waiting_for, .. } = report;
+    let planned = mission.task(index)?;
+    let price = mission.tokens(mission.tree().tasks().get(index as usize).map_or(0, TaskTerms::budget));
+    let (intent, after) = (planned.intent.clone(), planned.after.clone());
+    Some(Task { index, id, intent, state, after, service, agent, price, paid, attempts, reason, waiting_for })
+}
+
+pub(super) async fn show(desk: Arc<Desk>, which: WhichTask, _: Nothing) -> Answer<TaskDetail> {
+    let (mission, row, index) = which.find(&desk).await?;
+    let report = desk.fabric().report(mission.id()).await?.tasks.into_iter().nth(index as usize);
+    let verdict = report.as_ref().and_then(|report| report.verdict.clone());
+    let (task, planned) = (report.and_then(|report| task(&mission, index, report)).zip(mission.task(index)))
+        .ok_or_else(|| Problem::unknown("there is no such task"))?;
+    let (mut timeline, mut from, network) = (Vec::new(), 0, desk.network());
+    loop {
+        let page = desk.entries(&row, from, ENTRIES_PER_READ).await?;
+        timeline.extend(page.iter().filter_map(|entry| moment(&mission, index, entry, &network)));
+        if page.len() < ENTRIES_PER_READ as usize {
+            break;
+        }
+        from += u64::from(ENTRIES_PER_READ);
+    }
+    let output = desk.fabric().output(mission.id(), index).await?;
+    Ok(TaskDetail { task, input: planned.input.clone(), output, verdict, timeline })
+}
+
+/// What an entry means for one task, if anything.
+fn moment(mission: &Mission, index: u32, entry: &Entry, network: &Network) -> Option<Moment> {
+    let agent = |candidate: &u8| mission.candidate(index, *candidate).map_or("", |(by, _)| by.agent.as_str());
+    let (header, mut inclusion) = (mission.header(), None);
+    let (event, text) = match &entry.event {
+        Event::Admitted { .. } => {
+            ("admitted", format!("The node took the plan that {} approved", header.approver.id))
+        }
+        Event::Funded { .. } => ("funded", format!("{} put the budget into escrow", header.sponsor.id)),
+        Event::Unfunded => ("unfunded", "A reorg took back the funding".into()),
+        Event::Cleared { task, candidate, attempt, .. } if *task == index => (
+            "cleared",
+            format!("PASS: authority checked, calling {} (attempt {})", agent(candidate), attempt + 1),
+        ),
+        Event::Refused { task, candidate, reason, .. } if *task == index => {
+            ("refused", format!("Not routed to {}: {reason}", agent(candidate)))
+        }
+        Event::Barred { task, candidate, reason, .. } if *task == index => {
+            ("barred", format!("Not routed to {}: {reason}", agent(candidate)))
+        }
+        Event::AttemptFailed { task, candidate, reason, .. } if *task == index => {
+            ("attempt_failed", format!("The call to {} failed: {reason}", agent(candidate)))
+        }
+        Event::Quarantined { task, candidate, .. } if *task == index => (
+            "quarantined",
+            format!("The call to {} was recalled, and its result is not used", agent(candidate)),
+        ),
+        Event::Delivered { task, candidate, output, .. } if *task == index => {
+            ("delivered", format!("{} signed the output {:#}", agent(candidate), output.hash()))
+        }
+        Event::Held { task, hold } if *task == index => ("held", format!("Held: {}", hold.reason)),
+        Event::Released { task } if *task == index => ("released", "A person allowed another attempt".into()),
+        Event::Verified { task, review, .. } if *task == index => (
+            "verified",
+            if review.is_some() { "Verified, and accepted by its reviewer" } else { "Verified" }.into(),
+        ),
+        Event::Stopped { task, end, reason } if *task == index => {
+            ("stopped", format!("Ended unpaid, as {}: {reason}", keyword(end)))
+        }
+        Event::Settled { tasks, checkpoint } if tasks.contains(&index) => {
+            inclusion = *checkpoint;
+            ("settled", "Paid on chain".into())
+        }
+        Event::Unsettled { tasks } if tasks.contains(&index) => {
+            ("unsettled", "A reorg took back the payment".into())
+        }
+        _ => return None,
+    };
+    let (transaction, block) = inclusion.map(|it| (it.transaction, it.block)).unzip();
+    let link = transaction.and_then(|hash| network.tx_link(hash));
+    Some(Moment { seq: entry.seq, at_ms: entry.at_ms, event, text, transaction, block, link })
+}
+
+pub(super) async fn retry(desk: Arc<Desk>, which: WhichTask, _: Nothing) -> Answer<Nothing> {
+    let (mission, _, index) = which.find(&desk).await?;
+    desk.fabric().retry(mission.id(), index).await?;
+    Ok(Nothing {})
+}
+
+pub(super) async fn reviews(desk: Arc<Desk>, _: Nothing, paging: Paging) -> Answer<Page<Review>> {
+    let board = desk.board().await?;
+    paging.cut((0..).zip(board.open().flat_map(Fold::reviews)))
+}
+
+pub(super) async fn review_form(desk: Arc<Desk>, which: WhichTask, _: Nothing) -> Answer<ReviewForm> {
+    let (mission, row, index) = which.find(&desk).await?;
+    let review =
+        desk.board().await?.fold(row.number).and_then(|fold| fold.reviews().find(|it| it.index == index));
+    let output = desk.fabric().output(mission.id(), index).await?;
+    // The reviewer must sign what is shown, and nothing else.
+    let (review, output) =
+        (review.zip(output).filter(|(review, output)| review.output_hash == output.hash()))
+            .ok_or_else(|| Problem::conflict(format!("task `{}` is not waiting for a review", which.task)))?;
+    let fields = [
+        ("bytes32", "mission", json!(review.mission)),
+        ("uint32", "task", json!(index)),
+        ("bytes32", "output", json!(review.output_hash)),
+    ];
+    let [accept, reject] = ["Review", "Rejection"].map(|name| typed_data(mission.domain(), name, &fields));
+    Ok(ReviewForm { review, output, accept, reject })
+}
+
+pub(super) async fn review(desk: Arc<Desk>, which: WhichTask, opinion: Opinion) -> Answer<Nothing> {
+    let (mission, _, index) = which.find(&desk).await?;
+    desk.fabric().review(mission.id(), index, opinion.signature.0).await?;
+    Ok(Nothing {})
+}
+
+/// A flat EIP-712 message, from the type, name and value of each field, as wallets take it.
+pub(super) fn typed_data(domain: &Domain, name: &str, fields: &[(&str, &str, Value)]) -> Value {
+    let eip712 = domain.eip712();
+    let domain = [
+        ("string", "name", json!(eip712.name)),
+        ("string", "version", json!(eip712.version)),
+        ("uint256", "chainId", json!(domain.chain_id)),
+        ("address", "verifyingContract", json!(domain.collaboration)),
+    ];
+    let types = |fields: &[(&str, &str, Value)]| -> Value {
+        fields.iter().map(|(kind, name, _)| json!({ "name": name, "type": kind })).collect()
+    };
+    let values = |fields: &[(&str, &str, Value)]| -> Value {
+        fields.iter().map(|(_, name, value)| (*name, value.clone())).collect()
+    };
+    json!({
+        "types": { "EIP712Domain": types(&domain), name: types(fields) },
+        "primaryType": name,
+        "domain": values(&domain),
+        "message": values(fields),
+    })
+}
