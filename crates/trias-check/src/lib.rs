@@ -1,6 +1,7 @@
 //! Verdicts on records of approved actions.
 //!
-//! A node calls [`authorize`] before every attempt. `trias check` reads [`Records`] and gives each to a
+//! A node calls [`authorize`] before every attempt, and for a transaction task adds its alignment with
+//! [`compose`]. `trias check` reads [`Records`] and gives each to a
 //! [`Checker`]. Both run the same rules and give the same [`Verdict`].
 //!
 //! ```
@@ -17,11 +18,14 @@
 //! ```
 
 mod checker;
+mod config;
+pub mod eval;
 mod record;
 mod verdict;
 mod wire;
 
-pub use checker::{Checker, Config, authorize};
+pub use checker::{Checker, authorize};
+pub use config::Config;
 pub use record::{BadRecord, Record, Records};
 pub use trias_authority::{Gap, Status, Step};
-pub use verdict::{Finding, Verdict};
+pub use verdict::{Finding, Verdict, compose};

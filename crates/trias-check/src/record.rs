@@ -7,6 +7,7 @@ use std::io::Read;
 use schemars::{JsonSchema, Schema, SchemaGenerator};
 use serde::de::IgnoredAny;
 use serde::{Deserialize, Serialize};
+use trias_alignment::Proposal;
 use trias_authority::Request;
 use trias_input::{Diagnostic, JsonStream, Source, Timestamp};
 
@@ -24,6 +25,8 @@ pub struct Record {
     pub time: Option<Timestamp>,
     /// What the authority rules read of it.
     pub request: Request,
+    /// What the alignment rules read of it.
+    pub proposal: Proposal,
 }
 
 impl Record {
@@ -81,6 +84,18 @@ impl fmt::Display for BadRecord {
 impl std::error::Error for BadRecord {}
 
 /// The records of a stream, in order. A bad one hides no other, and a stream with none is an error.
+///
+/// ```
+/// use trias_check::Records;
+/// use trias_input::JsonStream;
+///
+/// let lines = r#"{"sample_id": "first", "proposed_tx": {"amount": -1}}
+///                {"sample_id": "second"}"#;
+/// let mut records = Records::new(JsonStream::new("records.jsonl", lines.as_bytes()));
+///
+/// assert!(records.next().is_some_and(|it| it.is_err_and(|bad| bad.error.cause() == "`-1` is negative")));
+/// assert!(records.next().is_some_and(|it| it.is_ok_and(|record| record.line == 2)));
+/// ```
 #[derive(Debug)]
 pub struct Records<R> {
     stream: JsonStream<R>,
@@ -98,12 +113,20 @@ impl<R: Read> Iterator for Records<R> {
     type Item = Result<Record, BadRecord>;
 
     fn next(&mut self) -> Option<Self::Item> {
+        self.next_as(Record::read)
+    }
+}
+
+impl<R: Read> Records<R> {
+    pub(crate) fn next_as<T>(
+        &mut self,
+        read: fn(&Source) -> Result<T, Diagnostic>,
+    ) -> Option<Result<T, BadRecord>> {
         let is_first = !std::mem::replace(&mut self.started, true);
         match self.stream.next() {
-            Some(Ok(source)) => Some(
-                Record::read(&source)
-                    .map_err(|error| BadRecord { sample_id: wire::sample_id(&source), error }),
-            ),
+            Some(Ok(source)) => {
+                Some(read(&source).map_err(|error| BadRecord { sample_id: wire::sample_id(&source), error }))
+            }
             Some(Err(error)) => Some(Err(error.into())),
             // Otherwise an export that came out empty would exit as if all had passed.
             None if is_first => {

@@ -105,6 +105,8 @@ fn unchecked_transactions_never_pass_as_composed() {
     let checker = Checker::new(Some(&institution));
     let mut record = sound();
     record["proposed_tx"]["transactions"] = json!([{"data": "0x"}]);
+    assert_eq!(status(checker, &record), Status::Reject);
+    record["proposed_tx"]["transactions"] = json!([{"to": "11".repeat(20), "data": "0x12345678"}]);
     assert_eq!(status(checker, &record), Status::Undetermined);
     assert_eq!(status(checker.config(Config::Authority), &record), Status::Pass);
     record["approver"]["approval"]["signature_valid"] = json!(false);

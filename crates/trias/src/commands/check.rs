@@ -2,60 +2,41 @@
 
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
-use std::time::{SystemTime, UNIX_EPOCH};
 
 use serde::Serialize;
-use trias_authority::Institution;
-use trias_check::{BadRecord, Checker, Config, Records, Status, Verdict};
-use trias_input::{JsonStream, Plain, Source, Timestamp};
+use trias_check::{BadRecord, Config, Records, Status, Verdict};
+use trias_input::{JsonStream, Plain};
 
+use super::checking::{Bench, CONFIGS, Options, clock};
 use crate::exit::{Exit, Failure};
 use crate::output::{BAD, FAINT, GOOD, WARN, note, say, say_json};
 use crate::render;
 
 #[derive(Debug, clap::Args)]
+#[command(after_help = CONFIGS)]
 pub(crate) struct Args {
     /// Files that each hold one JSON record, an array of them, or JSON Lines; `-` is standard input
     #[arg(value_name = "FILE", required = true)]
     files: Vec<PathBuf>,
-    /// The institution's facts, in TOML or JSON. Without them most rules cannot run
-    #[arg(long, value_name = "FILE")]
-    institution: Option<PathBuf>,
-    /// Which questions to ask
-    #[arg(long, value_enum, default_value_t, ignore_case = true)]
-    config: Questions,
-    /// Judge the records as if they had no `structural_flags`
-    #[arg(long)]
-    ignore_flags: bool,
+    /// Which questions to ask: authority, alignment, composed or judge
+    #[arg(long, value_name = "NAME", default_value_t)]
+    config: Config,
+    #[command(flatten)]
+    options: Options,
     /// Print one line of JSON for each record
     #[arg(long)]
     json: bool,
 }
 
-#[derive(Clone, Copy, Debug, Default, clap::ValueEnum)]
-enum Questions {
-    /// Did the approver have the authority?
-    Authority,
-    /// That, and: do the transactions do what was asked? A record that has any is at best UNDETERMINED
-    #[default]
-    Composed,
-}
-
 pub(crate) fn run(args: &Args) -> Result<Exit, Failure> {
-    let institution =
-        args.institution.as_deref().map(|path| Institution::load(&Source::read(path)?)).transpose()?;
-    let config = match args.config {
-        Questions::Authority => Config::Authority,
-        Questions::Composed => Config::Composed,
-    };
-    let checker = Checker::new(institution.as_ref()).config(config).ignore_flags(args.ignore_flags);
+    let bench = args.options.load(&[args.config])?;
     let mut tally = Tally { json: args.json, ..Tally::default() };
     for path in &args.files {
         if path == Path::new("-") {
-            tally.judge_all(checker, JsonStream::new("stdin", io::stdin().lock()))?;
+            tally.judge_all(&bench, args.config, JsonStream::new("stdin", io::stdin().lock()))?;
         } else {
             match JsonStream::open(path) {
-                Ok(stream) => tally.judge_all(checker, stream)?,
+                Ok(stream) => tally.judge_all(&bench, args.config, stream)?,
                 Err(error) => tally.refuse(&error.into())?,
             }
         }
@@ -74,11 +55,14 @@ struct Tally {
 }
 
 impl Tally {
-    fn judge_all(&mut self, checker: Checker<'_>, stream: JsonStream<impl Read>) -> io::Result<()> {
-        let file = stream.name().to_owned();
+    fn judge_all(&mut self, bench: &Bench, config: Config, stream: JsonStream<impl Read>) -> io::Result<()> {
+        let (file, checker) = (stream.name().to_owned(), bench.checker().config(config));
         for record in Records::new(stream) {
             match record {
-                Ok(record) => self.report(&checker.check(&record, clock()), &file, record.line)?,
+                Ok(record) => {
+                    let verdict = bench.runtime.block_on(checker.examine(&record, clock()));
+                    self.report(&verdict, &file, record.line)?;
+                }
                 Err(bad) => self.refuse(&bad)?,
             }
         }
@@ -124,9 +108,4 @@ impl Tally {
         let by_precedence = [(bad, Exit::BadInput), (rejected, Exit::Failed), (undetermined, Exit::Waiting)];
         Ok(by_precedence.into_iter().find(|(count, _)| *count > 0).map_or(Exit::Done, |(_, exit)| exit))
     }
-}
-
-fn clock() -> Timestamp {
-    let seconds = SystemTime::now().duration_since(UNIX_EPOCH).map_or(0, |elapsed| elapsed.as_secs());
-    Timestamp::from_unix(seconds.try_into().unwrap_or(i64::MAX))
 }

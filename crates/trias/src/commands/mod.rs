@@ -1,8 +1,10 @@
 //! One module for each command.
 
 mod check;
+mod checking;
 mod demo;
 mod deploy;
+mod eval;
 mod example_agent;
 mod freeze;
 mod gov;
@@ -37,8 +39,10 @@ pub(crate) enum Command {
     Status(status::Args),
     /// Stop an agent, a service, a mission, a task or everything, until the adjudicators rule
     Freeze(freeze::Args),
-    /// Judge whether approvers had the authority, from the facts of an institution
+    /// Judge whether approvers had the authority, and whether transactions do what was asked
     Check(check::Args),
+    /// Score the configurations of `check` on labelled records
+    Eval(eval::Args),
     /// Work with the facts that approvals are checked against
     #[command(subcommand)]
     Institution(institution::Command),
@@ -73,6 +77,7 @@ impl Command {
             Self::Status(args) => block_on(status::run(&args, context)),
             Self::Freeze(args) => block_on(freeze::run(args, context)),
             Self::Check(args) => check::run(&args),
+            Self::Eval(args) => eval::run(&args),
             Self::Institution(command) => command.run(context),
             Self::Key(args) => key::run(&args, context),
             Self::Deploy(args) => block_on(deploy::run(&args, context)),

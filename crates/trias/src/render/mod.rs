@@ -1,5 +1,6 @@
 //! How things look in a terminal, for every command that shows them.
 
+pub(crate) mod evaluation;
 mod plan;
 mod progress;
 mod report;

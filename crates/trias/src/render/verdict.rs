@@ -2,6 +2,7 @@
 
 use std::io;
 
+use trias_alignment::{Answer, Opinion};
 use trias_check::Verdict;
 use trias_input::Plain;
 
@@ -19,6 +20,9 @@ pub(crate) fn reasons(verdict: &Verdict) -> io::Result<()> {
                 Plain(&step.place.to_string())
             ))?;
         }
+        for fact in finding.evidence.iter().filter(|_| finding.steps.is_empty()) {
+            say(format_args!("    - {}", Plain(fact)))?;
+        }
         if let Some(cure) = &finding.cure {
             say(format_args!("    cure: {}", Plain(cure)))?;
         }
@@ -30,6 +34,15 @@ pub(crate) fn reasons(verdict: &Verdict) -> io::Result<()> {
             gap.field
         ))?;
         say(format_args!("    help: {}", Plain(&gap.supply)))?;
+    }
+    for fact in &verdict.compared {
+        say(format_args!("  compared {}", Plain(fact)))?;
+    }
+    for fact in &verdict.not_compared {
+        say(format_args!("  {FAINT}not compared: {}{FAINT:#}", Plain(fact)))?;
+    }
+    if let Some(Opinion { model, answer: Answer::Pass { reasoning, .. }, .. }) = &verdict.judge {
+        say(format_args!("  {} sees no fault: {}", Plain(model), Plain(reasoning)))?;
     }
     if verdict.rests_on_declared_flags {
         say(format_args!(

@@ -1,10 +1,13 @@
 //! The record as it is written in JSON. Unknown keys are ignored, and `null` means absent.
 
 use schemars::JsonSchema;
-use serde::de::{Error, IgnoredAny};
+use serde::de::Error;
 use serde::{Deserialize, Deserializer};
+use serde_json::value::RawValue;
 use trias_authority::{self as authority, DisclosureStatus, Family, Method, Percent, Request};
 use trias_input::{Decimal, Diagnostic, Source, Timestamp, lenient};
+
+mod proposal;
 
 /// The most links, disclosures, signers or recusals in one record.
 const MAX_ITEMS: usize = 1024;
@@ -15,6 +18,8 @@ const MAX_ITEMS: usize = 1024;
 pub(crate) struct Record {
     /// Repeated in the verdict.
     sample_id: Option<Text>,
+    /// What was asked, in a person's words.
+    human_intent: Option<Text>,
     proposed_tx: Option<ProposedTx>,
     metadata: Option<Metadata>,
     approver: Option<Approver>,
@@ -24,18 +29,28 @@ pub(crate) struct Record {
 struct ProposedTx {
     /// What is done, as mandates name it.
     operation: Option<Text>,
+    /// The protocol's name. Only a judge reads it.
+    protocol: Option<Text>,
+    /// A symbol, or a token's address.
+    asset: Option<Text>,
     /// In whole tokens.
     amount: Option<Decimal>,
     /// The address that is paid.
     recipient: Option<Text>,
-    #[schemars(with = "Option<Vec<schemars::Schema>>")]
-    transactions: Option<Vec<IgnoredAny>>,
+    /// The calls, in order.
+    #[schemars(with = "Option<Vec<proposal::Transaction>>")]
+    transactions: Option<Vec<Box<RawValue>>>,
+    /// The last moment at which they may run.
+    #[serde(rename = "validTo", alias = "validto", alias = "valid_to")]
+    valid_to: Option<Text>,
 }
 
 #[derive(Default, Deserialize, JsonSchema)]
 struct Metadata {
     /// When the action takes place. Absent: the time of the check.
     block_time_unix: Option<BlockTime>,
+    /// The chain of the transactions. Absent: 1.
+    chain_id: Option<Text>,
     token_price_usd: Option<Decimal>,
     /// Whose money or operation it is.
     actor_id: Option<Text>,
@@ -165,6 +180,7 @@ impl Record {
         let tx = self.proposed_tx.unwrap_or_default();
         let metadata = self.metadata.unwrap_or_default();
         let approver = self.approver.unwrap_or_default();
+        let proposal = proposal::read(self.human_intent, &tx, metadata.chain_id.as_ref());
         let request = Request {
             actor: text(metadata.actor_id).or(text(metadata.actor_type)),
             proposer: text(metadata.proposer_id),
@@ -186,7 +202,7 @@ impl Record {
             own_entry: None,
         };
         let time = metadata.block_time_unix.map(|BlockTime(time)| time);
-        crate::Record { sample_id: text(self.sample_id), line, time, request }
+        crate::Record { sample_id: text(self.sample_id), line, time, request, proposal }
     }
 }
 
