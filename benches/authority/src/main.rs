@@ -65,7 +65,9 @@ fn beside_cedar() -> Result<()> {
     // The rounds alternate, so that a change in the machine's load falls on both.
     let (mut ours, mut theirs) = (Vec::new(), Vec::new());
     for _ in 0..ROUNDS {
-        ours.extend((0..PASSES).map(|_| mean(&requests, |request| institution.check(request, &history, now()))));
+        ours.extend(
+            (0..PASSES).map(|_| mean(&requests, |request| institution.check(request, &history, now()))),
+        );
         theirs.extend((0..PASSES).map(|_| mean(&cedar.requests, |request| cedar.allows(request))));
     }
     let (ours, theirs) = (percentile(&mut ours, 50), percentile(&mut theirs, 50));

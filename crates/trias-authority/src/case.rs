@@ -103,10 +103,13 @@ impl<'a> Case<'a> {
             circle: at.circle(id, actor.as_ref()),
             seat,
         };
+        let chain = request.chain.iter().map(|link| ChainLink::resolve(&at, link)).collect();
         let mut deciders = Vec::new();
         if let Some(approver) = approver {
+            let seats = participating_seats(&at, approver, request);
+            deciders.reserve_exact(1 + seats.len());
             deciders.push(decider(approver, None));
-            for seat in participating_seats(&at, approver, request) {
+            for seat in seats {
                 deciders.push(decider(seat.from, Some(seat)));
             }
         }
@@ -118,7 +121,7 @@ impl<'a> Case<'a> {
             beneficiary: named(Party::Beneficiary, beneficiary),
             other_sides: SmallVec::new(),
             deciders,
-            chain: request.chain.iter().map(|link| ChainLink::resolve(&at, link)).collect(),
+            chain,
             counterparties,
             independence: None,
             actor,
@@ -216,7 +219,9 @@ impl<'a> Case<'a> {
         let others = missions
             .iter()
             .filter(move |entry| !matches!(&entry.origin, Origin::Mission(id) if Some(&**id) == own));
-        self.at.institution.approvals.by(approver, window).iter().chain(others)
+        let listed =
+            self.at.entity(approver).approves.then(|| self.at.institution.approvals.by(approver, window));
+        listed.unwrap_or_default().iter().chain(others)
     }
 }
 

@@ -162,6 +162,9 @@ impl<'a> Compiler<'a> {
             kinds_to: 0,
             bloc: item.2,
             has_levers: false,
+            principal: (fact.kind != EntityKind::Agent).then_some(item.2),
+            designates: false,
+            approves: false,
             ties: Horizon::default(),
             managers: Horizon::default(),
             details: (details != Details::default()).then(|| Box::new(details)),
@@ -219,6 +222,11 @@ impl<'a> Compiler<'a> {
             entity(&mut edge.to, item, "to")?;
             self.entities[edge.from].kinds_from |= edge.kind.bit();
             self.entities[edge.to].kinds_to |= edge.kind.bit();
+            if edge.kind == RelationshipKind::Operates && edge.span == Span::ALWAYS {
+                let operator = self.entities[edge.from].principal;
+                let operated = &mut self.entities[edge.to];
+                operated.principal = operated.principal.or(operator);
+            }
         }
         for (list, grants) in
             [("designations", &mut self.designations), ("reauthorizations", &mut self.reauthorizations)]
@@ -230,12 +238,16 @@ impl<'a> Compiler<'a> {
                 mandate(&mut grant.mandate, item)?;
             }
         }
+        for grant in &self.designations.0 {
+            self.entities[grant.from].designates = true;
+        }
         for id in self.duress_reports.ids() {
             entity(&mut self.duress_reports[id].0, Item(source, "duress_reports", id), "entity")?;
         }
         for id in self.approvals.ids() {
             let (entry, item) = (&mut self.approvals[id], Item(source, "approvals", id));
             entity(&mut entry.approver, item, "approver")?;
+            self.entities[entry.approver].approves = true;
             entry.proposer.iter_mut().try_for_each(|id| entity(id, item, "proposer"))?;
             entry.mandate.iter_mut().try_for_each(|id| mandate(id, item))?;
         }
@@ -266,8 +278,8 @@ impl<'a> Compiler<'a> {
             forest: Forest::default(),
             mandates: self.mandates,
             mandate_ids: self.mandate_names.finish(),
-            designations_from: Rows::new(self.designations.0.iter().map(|grant| (grant.from, grant.id))),
-            designations_to: Rows::new(self.designations.0.iter().map(|grant| (grant.to, grant.id))),
+            designations_from: Rows::new(self.designations.0.iter().map(|grant| (grant.from, *grant))),
+            designations_to: Rows::new(self.designations.0.iter().map(|grant| (grant.to, *grant))),
             designations: self.designations,
             reauthorizations_to: grouped(self.reauthorizations.0.into_iter().map(|grant| (grant.to, grant))),
             duress_reports_on: grouped(reports.map(|(id, (entity, span))| (entity, (id, span)))),

@@ -76,4 +76,4 @@ pub use institution::{EntityRef, Institution};
 pub use lint::{Level, Remark};
 pub use percent::Percent;
 pub use request::{Approval, Disclosure, DisclosureStatus, Link, Method, Request};
-pub use rules::{check_without_institution, explain_without_institution};
+pub use rules::explain_without_institution;

@@ -105,7 +105,7 @@ impl<T: Copy + Ord> Rows<T> {
 }
 
 /// When a fact is live: from `since`, and before `until`, in Unix seconds.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Span {
     pub(crate) since: i64,
     pub(crate) until: i64,
@@ -147,6 +147,11 @@ pub(crate) struct Entity {
     pub(crate) bloc: Id,
     /// Whether it can have a part in controlling anything.
     pub(crate) has_levers: bool,
+    /// Its principal, if that is known to be the same at all times.
+    pub(crate) principal: Option<Id>,
+    /// Whether it has ever designated anyone, and whether the file lists an approval by it.
+    pub(crate) designates: bool,
+    pub(crate) approves: bool,
     pub(crate) ties: Horizon,
     pub(crate) managers: Horizon,
     /// Boxed, since most entities have none of it.
@@ -215,7 +220,7 @@ pub(crate) struct Mandate {
 }
 
 /// A designation, or a reauthorization, which has only a `since`.
-#[derive(Clone, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Grant {
     pub(crate) id: Id,
     pub(crate) from: Id,

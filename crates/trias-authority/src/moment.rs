@@ -65,15 +65,19 @@ impl<'a> Moment<'a> {
     }
 
     pub(crate) fn designations_from(&self, id: Id) -> impl Iterator<Item = &'a Grant> {
-        self.live_designations(self.institution.designations_from.row(id))
+        self.live_designations(if self.entity(id).designates {
+            self.institution.designations_from.row(id)
+        } else {
+            &[]
+        })
     }
 
     pub(crate) fn designations_to(&self, id: Id) -> impl Iterator<Item = &'a Grant> {
         self.live_designations(self.institution.designations_to.row(id))
     }
 
-    fn live_designations(&self, row: &'a [Id]) -> impl Iterator<Item = &'a Grant> {
-        row.iter().map(|id| &self.institution.designations[*id]).filter(|grant| self.is_live(grant.span))
+    fn live_designations(&self, row: &'a [Grant]) -> impl Iterator<Item = &'a Grant> {
+        row.iter().filter(|grant| self.is_live(grant.span))
     }
 
     /// One live `member_of` for each member of `body`.
@@ -92,7 +96,7 @@ impl<'a> Moment<'a> {
     }
 
     pub(crate) fn principal(&self, id: Id) -> Id {
-        self.operators(id).last().map_or(id, |edge| edge.from)
+        self.entity(id).principal.unwrap_or_else(|| self.operators(id).last().map_or(id, |edge| edge.from))
     }
 
     /// Every entity whose principal is `principal`, itself first.
@@ -101,7 +105,7 @@ impl<'a> Moment<'a> {
         let mut next = 0;
         while let Some(&id) = all.get(next) {
             let operated = self.live_from(id, Operates).map(|edge| edge.to);
-            all.extend(operated.filter(|id: &Id| self.entity(*id).kind == EntityKind::Agent));
+            operated.filter(|id| self.entity(*id).kind == EntityKind::Agent).for_each(|id| all.push(id));
             next += 1;
         }
         all

@@ -1,28 +1,73 @@
 //! From ids and aliases to numbers.
 
+use std::borrow::Borrow;
 use std::hash::{DefaultHasher, Hash, Hasher};
 
 use rustc_hash::FxHashMap;
-use smallvec::SmallVec;
+
 use trias_input::{Diagnostic, normalized};
 
 use crate::compile::Item;
 use crate::model::{Id, Table};
 
-/// Normalized. Most names fit in the table itself, which spares each look-up a trip to memory.
-type Name = SmallVec<[u8; 31]>;
-
+/// Normalized names. Most fit in the table itself, which spares each look-up a trip to memory.
 #[derive(Clone, Default)]
-pub(crate) struct Directory(FxHashMap<Name, Id>);
+pub(crate) struct Directory {
+    short: FxHashMap<Short, Id>,
+    long: FxHashMap<Box<str>, Id>,
+}
 
 impl Directory {
     pub(crate) fn get(&self, name: &str) -> Option<Id> {
         // Most names come normalized already.
-        self.0.get(name.as_bytes()).or_else(|| self.0.get(normalized(name).as_bytes())).copied()
+        self.get_exactly(name).or_else(|| self.get_exactly(&normalized(name)))
+    }
+
+    fn get_exactly(&self, name: &str) -> Option<Id> {
+        if name.len() <= Short::MAX_BYTES { self.short.get(name.as_bytes()) } else { self.long.get(name) }
+            .copied()
+    }
+
+    fn insert(&mut self, name: &str, id: Id) {
+        match Short::new(name) {
+            Some(short) => self.short.insert(short, id),
+            None => self.long.insert(name.into(), id),
+        };
     }
 
     fn entries(&self) -> impl Iterator<Item = (&str, Id)> {
-        self.0.iter().filter_map(|(name, id)| Some((str::from_utf8(name).ok()?, *id)))
+        let short =
+            self.short.iter().filter_map(|(name, id)| Some((str::from_utf8(name.borrow()).ok()?, *id)));
+        short.chain(self.long.iter().map(|(name, id)| (&**name, *id)))
+    }
+}
+
+/// With its id, half a cache line.
+#[derive(Clone, PartialEq, Eq)]
+struct Short {
+    length: u8,
+    bytes: [u8; Self::MAX_BYTES],
+}
+
+impl Short {
+    const MAX_BYTES: usize = 27;
+
+    fn new(name: &str) -> Option<Self> {
+        let mut bytes = [0; Self::MAX_BYTES];
+        bytes.get_mut(..name.len())?.copy_from_slice(name.as_bytes());
+        Some(Self { length: name.len().try_into().ok()?, bytes })
+    }
+}
+
+impl Borrow<[u8]> for Short {
+    fn borrow(&self) -> &[u8] {
+        self.bytes.split_at(self.length.into()).0
+    }
+}
+
+impl Hash for Short {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        <[u8]>::hash(self.borrow(), state);
     }
 }
 
@@ -36,8 +81,10 @@ pub(crate) struct Names {
 
 impl Names {
     pub(crate) fn mention(&mut self, name: &str) -> Id {
-        *self.provisional.0.entry(normalized(name).as_bytes().into()).or_insert_with(|| {
+        let name = normalized(name);
+        self.provisional.get_exactly(&name).unwrap_or_else(|| {
             let id = self.defined.next_id();
+            self.provisional.insert(&name, id);
             self.defined.0.push(None);
             id
         })
@@ -86,7 +133,9 @@ impl Names {
     }
 
     pub(crate) fn finish(mut self) -> Directory {
-        self.provisional.0.retain(|_, id| self.defined[*id].map(|settled| *id = settled).is_some());
+        let settle = |id: &mut Id| self.defined[*id].map(|settled| *id = settled).is_some();
+        self.provisional.short.retain(|_, id| settle(id));
+        self.provisional.long.retain(|_, id| settle(id));
         self.provisional
     }
 }

@@ -41,7 +41,13 @@ impl Decimal {
 
     /// The sum, unless it has too many digits.
     pub fn checked_add(&self, other: &Self) -> Option<Self> {
-        Self::bounded(&self.0 + &other.0)
+        let ((a, scale), (b, other_scale)) = (self.0.as_bigint_and_scale(), other.0.as_bigint_and_scale());
+        // The general sum copies both numbers first.
+        Self::bounded(if scale == other_scale {
+            BigDecimal::new(&*a + &*b, scale)
+        } else {
+            &self.0 + &other.0
+        })
     }
 
     /// The difference, unless it is negative.
@@ -88,6 +94,7 @@ impl FromStr for Decimal {
         if text.len() > MAX_BYTES {
             return Err(too_long());
         }
+        let text = &text.chars().map(narrow).collect::<String>();
         let (negative, unsigned) = match text.strip_prefix(['-', '−']) {
             Some(unsigned) => (true, unsigned),
             None => (false, text.strip_prefix('+').unwrap_or(text)),
@@ -113,6 +120,11 @@ impl FromStr for Decimal {
         }
         Ok(number)
     }
+}
+
+/// East Asian keyboards type full-width digits. Normalizing would also turn `10²` into 102.
+fn narrow(c: char) -> char {
+    if ('＋'..='９').contains(&c) { char::from_u32(u32::from(c) - 0xfee0).unwrap_or(c) } else { c }
 }
 
 /// The decimal mark is the last point or comma, unless that sign occurs twice and so marks thousands.

@@ -53,6 +53,7 @@ enum Flaw {
     Malformed,
     DayOrMonth,
     NoZone,
+    Serial,
 }
 
 impl FromStr for Timestamp {
@@ -62,6 +63,9 @@ impl FromStr for Timestamp {
         parse(&normalized(text)).map(Self::from_unix).map_err(|flaw| {
             let (why, help) = match flaw {
                 Flaw::Malformed => ("is not a date", "write it as 2025-04-15 or 2025-04-15T10:30:00Z"),
+                Flaw::Serial => {
+                    ("looks like a spreadsheet's number for a day", "format the column as a date")
+                }
                 Flaw::DayOrMonth => {
                     ("is ambiguous: the day or the month may come first", "write it as YYYY-MM-DD")
                 }
@@ -78,6 +82,9 @@ fn parse(text: &str) -> Result<i64, Flaw> {
     // Fewer digits are a date or a year, and more are milliseconds.
     if let (9..=11, Some(seconds)) = (text.len(), number(text)) {
         return Ok(seconds);
+    }
+    if text.len() == 5 && number::<u32>(text).is_some() {
+        return Err(Flaw::Serial);
     }
     let (date, time) = match text.find(':') {
         Some(colon) => {

@@ -95,7 +95,7 @@ impl<'a> Lint<'a> {
             at.cite_designation(trail, grant);
             at.cite(trail, "entities", grant.from, format!("{from} is no root, and no root reaches it"));
             for above in institution.designations_to.row(grant.from) {
-                at.cite_designation(trail, &institution.designations[*above]);
+                at.cite_designation(trail, above);
             }
             trail.cure(format!("give {from} a live designation that leads back to a root, or end this one"));
             format!("no chain of live designations leads from a root through {from} to {}", at.name(grant.to))

@@ -101,8 +101,7 @@ impl<'a> Lint<'a> {
         let institution = self.at.institution;
         let horizon = self.at.now.unix() + i64::from(notice_days) * 86_400;
         for grant in self.live_designations().into_iter().filter(|grant| grant.span.until <= horizon) {
-            let mut others =
-                institution.designations_to.row(grant.to).iter().map(|id| &institution.designations[*id]);
+            let mut others = institution.designations_to.row(grant.to).iter();
             let renews = |other: &Grant| {
                 (other.from, other.mandate) == (grant.from, grant.mandate)
                     && other.span.contains(grant.span.until)

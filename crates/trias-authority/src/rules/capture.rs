@@ -121,7 +121,7 @@ fn cite_unfounded(case: &Case<'_>, trail: &mut Trail, position: usize, link: &Ch
         position,
         format!("no live designation leads from {} to {} for {}", written.from, written.to, written.mandate),
     );
-    let all = institution.designations_to.row(to).iter().map(|id| &institution.designations[*id]);
+    let all = institution.designations_to.row(to).iter();
     for grant in all.filter(|grant| (grant.from, grant.mandate) == (from, mandate.id)) {
         case.at.cite(
             trail,

@@ -16,14 +16,9 @@ use trias_input::Timestamp;
 
 use crate::case::Case;
 use crate::evidence::Report;
-use crate::{Assessment, Explanation, Family, History, Institution, Request};
+use crate::{Explanation, Family, History, Institution, Request};
 
 /// Evaluates what can be without an institution: the flags, and the rules that read the record alone.
-pub fn check_without_institution(request: &Request, now: Timestamp) -> Assessment {
-    evaluate(None, request, now, false).assessment
-}
-
-/// As [`check_without_institution`], with the evidence.
 pub fn explain_without_institution(request: &Request, now: Timestamp) -> Explanation {
     evaluate(None, request, now, true)
 }

@@ -130,7 +130,7 @@ fn the_order_of_facts_changes_nothing() {
 fn renaming_ids_and_using_aliases_changes_nothing() {
     changes_nothing(|random, facts, requests| {
         let id = |number: usize| format!("Société {}", 99 - number);
-        let alias = |number: usize| format!("alias of {number}");
+        let alias = |number: usize| format!("a long and roundabout alias of {number}");
         let spelling = |number| match random.number(..3) {
             0 => id(number),
             1 => format!(" {} ", id(number).to_uppercase().replace('É', "E\u{301}")),

@@ -52,6 +52,7 @@ fn a_sheet_reads_the_same_however_it_was_saved() {
          \"northwind\", \"owns\", zoë , 33.333% ,15 April 2025,N/A\n\n\
          to,type,from,%,Start date,End date,routine\nnorthwind,member-of,zoë,-,,12/31/2025,yes,",
         &SHARES.replace(',', "\t"),
+        &SHARES.replace("33.333", "３３．３３３"),
     ] {
         assert_eq!(read(&[ENTITIES, saved]).unwrap().facts, clean, "{saved}");
     }
@@ -61,6 +62,7 @@ fn a_sheet_reads_the_same_however_it_was_saved() {
 fn a_fault_is_reported_on_its_line_with_the_mend() {
     for (sheet, line, says) in [
         ("from,kind,to,since\n\nzoë,paid,nw,03/04/2025", 3, "since: `03/04/2025` is ambiguous"),
+        ("from,kind,to,since\nzoë,paid,nw,45762", 2, "a spreadsheet's number for a day"),
         ("from,kind,to,untill\nzoë,family,nw,2025-01-01", 1, "did you mean `until`?"),
         ("from,kind,to\nzoë,famly,nw", 2, "did you mean `family`?"),
         ("from,kind,to\nzoë,family,nw\nzoë,family,northwnd", 3, "did you mean `northwind`?"),
