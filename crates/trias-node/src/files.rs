@@ -20,15 +20,29 @@ pub(crate) fn parse_versioned<T: DeserializeOwned>(source: &Source, newest: u32)
     struct Versioned {
         version: Option<u32>,
     }
-    match source.parse::<Versioned>()?.version {
+    let discreet = |error| without_urls(error, source);
+    match source.parse::<Versioned>().map_err(discreet)?.version {
         Some(found) if !(1..=newest).contains(&found) => Err(source
             .error_at(
                 "version",
                 format!("this file has format version {found}, and this Trias reads {newest}"),
             )
             .with_help(if found == 0 { "versions start at 1" } else { "upgrade Trias" })),
-        _ => source.parse(),
+        _ => source.parse().map_err(discreet),
     }
+}
+
+/// A URL may hold an API key, so an error on a line with one quotes neither the line nor the value.
+fn without_urls(error: Diagnostic, source: &Source) -> Diagnostic {
+    let Some(line) = error.line() else { return error };
+    let text = source.text().lines().nth(line.saturating_sub(1)).unwrap_or_default();
+    if !text.contains("://") && !text.contains("rpc_url") {
+        return error;
+    }
+    let cause = error.cause().split(" \"").next().unwrap_or_default();
+    let cause = error.path().map_or_else(|| cause.to_owned(), |path| format!("{path}: {cause}"));
+    let placed = Diagnostic::new(cause).in_file(source.name()).on_line(line);
+    error.help().into_iter().fold(placed, Diagnostic::with_help)
 }
 
 /// Makes a directory that only its owner can enter and that git leaves out.

@@ -126,6 +126,15 @@ impl Keyring {
         Ok(address.map(|address| Party { id: "the node".into(), address }))
     }
 
+    /// What a development key that is no entity's is called.
+    pub(crate) fn dev_name(&self, address: Address) -> Option<String> {
+        let is = |name| self.derive(name).is_some_and(|key| key.address() == address);
+        [(DEV_NODE, "the node"), (DEV_GOVERNOR, "the governor")]
+            .into_iter()
+            .find(|(name, _)| is(name))
+            .map(|(_, id)| id.into())
+    }
+
     /// The account that deploys on a local chain, and governs there unless the project names a governor.
     pub(crate) fn dev_governor(&self) -> Option<Party> {
         self.derive(DEV_GOVERNOR).map(|key| Party { id: "the governor".into(), address: key.address() })

@@ -54,15 +54,15 @@ impl Site {
     /// What the institution or a key at hand calls an account.
     pub fn name_of(&self, address: Address) -> Option<String> {
         // Money must be reachable while the institution's file is broken.
+        let at_hand =
+            || Some(self.keyring().list().into_iter().find(|key| key.address == Some(address))?.name);
         let listed = self.institution().current().ok().and_then(|edition| {
             let institution = edition.institution();
             let body = || institution.ids().find(|id| Body::id(&normalize(id)) == address);
             let holder = institution.key_holder(&address.to_string(), now());
             holder.map(trias_authority::EntityRef::id).or_else(body).map(str::to_owned)
         });
-        listed.or_else(|| {
-            Some(self.keyring().list().into_iter().find(|key| key.address == Some(address))?.name)
-        })
+        listed.or_else(at_hand).or_else(|| self.keyring().dev_name(address))
     }
 }
 

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use alloy_primitives::{Address, keccak256};
 use serde::Serialize;
 use trias_authority::EntityKind;
-use trias_chain::{Amendment, Constitution, Event, InstitutionDigest, Pool, Role};
+use trias_chain::{Amendment, Constitution, Event, InstitutionDigest, Pool, Role, Tx};
 use trias_input::{Decimal, Diagnostic};
 use trias_protocol::{AgentId, Party};
 
@@ -75,6 +75,9 @@ pub enum Order<'a> {
     Accept,
     /// Keeps an agent out of new missions, or lets it back in.
     Suspend { agent: &'a str, suspended: bool },
+    /// Lets missions that `sponsor` funds call from `account`, or stops them. The account itself gives it:
+    /// a Safe, or Trias's minimal account through its owner.
+    Mandate { account: &'a str, sponsor: &'a str, allowed: bool },
     /// Pays `amount` tokens from the treasury. The hash of `reason` goes on chain.
     Payout { pool: Pool, to: &'a str, amount: &'a Decimal, reason: &'a str },
 }
@@ -168,6 +171,7 @@ impl Site {
             Order::Revoke { from, .. } if absent => {
                 Some(self.party(from)?).filter(|holder| self.keyring().holds(holder)).unwrap_or(governor)
             }
+            Order::Mandate { account, .. } => self.party(account)?,
             Order::Accept => self.holder(self.contracts().nominee().await?.ok_or_else(|| {
                 Diagnostic::new("nobody is nominated").with_help("have the governor run `trias gov nominate`")
             })?),
@@ -217,10 +221,39 @@ impl Site {
                     contracts.set_suspended(self.id_of_agent(agent)?, suspended),
                 )
             }
+            Order::Mandate { account, sponsor, allowed } => {
+                return self.mandate(by, &self.party(account)?, &self.party(sponsor)?, allowed).await;
+            }
             Order::Payout { pool, to, amount, reason } => {
                 return self.payout(by, pool, &self.party(to)?, amount, reason).await;
             }
         };
+        Ok(Some(Step::new(by, action, tx)))
+    }
+
+    async fn mandate(
+        &self,
+        by: &Party,
+        account: &Party,
+        sponsor: &Party,
+        allowed: bool,
+    ) -> Result<Option<Step>> {
+        let (contracts, rpc) = (self.contracts(), self.contracts().rpc());
+        if rpc.code(account.address, rpc.head().await?.number.into()).await?.is_empty() {
+            let fault =
+                Diagnostic::new(format!("{} is no contract, so no mission can call from it", label(account)));
+            return Err(fault.with_help("name a Safe that has the Gate as a module").into());
+        }
+        if contracts.has_mandate(account.address, sponsor.address).await? == allowed {
+            return Ok(None);
+        }
+        let call = contracts.mandate_call(sponsor.address, allowed);
+        let is_itself = by.address == account.address;
+        let tx =
+            if is_itself { Tx::call(call.to, call.data) } else { contracts.call_from(account.address, call) };
+        let verb = if allowed { "give" } else { "withdraw" };
+        let action =
+            format!("{verb} the mandate for missions of {} to call from {}", label(sponsor), label(account));
         Ok(Some(Step::new(by, action, tx)))
     }
 

@@ -73,7 +73,13 @@ impl Site {
         sidecars: &HashMap<AgentId, String>,
     ) -> Result<Vec<Step>> {
         match self.registry_steps(sidecars).await {
-            Err(NodeError::Unsigned(_)) => Ok(Vec::new()),
+            Err(NodeError::Unsigned(_)) => {
+                // A keystore that will not open must not pass for a key that is elsewhere.
+                for (owner, _) in self.agents()? {
+                    self.keyring().unlock(&owner.agent)?;
+                }
+                Ok(Vec::new())
+            }
             other => other,
         }
     }

@@ -87,6 +87,16 @@ enum Command {
         #[arg(long)]
         lift: bool,
     },
+    /// Let a sponsor's missions make calls from a Safe, as that Safe
+    Mandate {
+        /// The account that transaction tasks call from
+        account: String,
+        /// Whose missions may
+        sponsor: String,
+        /// Take the mandate back
+        #[arg(long)]
+        withdraw: bool,
+    },
     /// Show what the treasury can pay
     Treasury,
     /// Pay from the treasury. The same payment for the same reason is made once
@@ -162,6 +172,9 @@ pub(crate) async fn run(args: &Args, context: &Context) -> Result<Exit, Failure>
         Command::Cancel => Order::CancelAmendment,
         Command::Nominate { party, .. } => Order::Nominate(party.as_deref()),
         Command::Accept => Order::Accept,
+        Command::Mandate { account, sponsor, withdraw } => {
+            Order::Mandate { account, sponsor, allowed: !withdraw }
+        }
         Command::Suspend { agent, lift } => Order::Suspend { agent, suspended: !lift },
         Command::Payout { party, amount, reason, pool } => {
             Order::Payout { pool: *pool, to: party, amount, reason }
