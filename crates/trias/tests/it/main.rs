@@ -9,6 +9,8 @@ mod daemon;
 #[cfg(test)]
 mod demo;
 #[cfg(test)]
+mod deploy;
+#[cfg(test)]
 mod governed;
 #[cfg(test)]
 mod institution;

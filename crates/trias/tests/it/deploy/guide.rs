@@ -1,0 +1,57 @@
+//! The very commands of docs/deploy.md, from empty wallets to withdrawals.
+
+use std::{collections::BTreeMap, net::TcpListener};
+
+use super::testnet::Testnet;
+use crate::rig::{Project, Running};
+
+const GUIDE: &str = include_str!("../../../../../docs/deploy.md");
+
+/// Runs the commands of one section, each in its party's own directory, and gives those directories.
+fn follow(heading: &str, net: &Testnet) -> BTreeMap<&'static str, Project> {
+    let section = GUIDE.split("\n## ").find(|section| section.starts_with(heading)).unwrap();
+    let lines: Vec<_> = section.lines().filter_map(|line| line.split_once("$ trias ")).collect();
+    let machines: BTreeMap<_, _> = lines.iter().map(|(party, _)| (*party, Project::empty())).collect();
+    let mut background = Vec::new();
+    for (party, line) in lines {
+        let (machine, (words, remark)) =
+            (&machines[party], line.split_once("# exits ").unwrap_or((line, "0")));
+        if let Some(words) = words.strip_suffix('&') {
+            let free = TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().to_string();
+            let mut sidecar = Running::start(&mut machine.prepare(&words.replace("127.0.0.1:7421", &free)));
+            assert!(sidecar.next_line(|line| line.contains("Serving")).is_some());
+            background.push(sidecar);
+            continue;
+        }
+        println!("{party}$ trias {line}");
+        machine.shell(words).exits(remark[..1].parse().unwrap());
+        if words.starts_with("init") {
+            net.adopt(machine);
+        } else if words.contains("--dry-run") {
+            net.faucet(machine);
+        }
+        for other in machines.values() {
+            machine.share_with(other);
+        }
+    }
+    machines
+}
+
+/// The price has gone from the sponsor to the vendor, less the fee of one percent.
+#[track_caller]
+fn assert_paid(net: &Testnet, project: &Project) {
+    assert_eq!(["treasury", "ledger_vendor"].map(|id| net.usdc(&project.address(id))), [0, 2_475_000]);
+}
+
+#[test]
+fn one_machine_goes_from_an_empty_wallet_to_a_paid_mission() {
+    let net = Testnet::start();
+    let project = &follow("On one machine", &net)[""];
+    assert_paid(&net, project);
+
+    // With the node's whole directory gone, the plan beside the mission file still tells that it has run.
+    std::fs::remove_dir_all(project.path(".trias")).unwrap();
+    net.faucet(project);
+    project.shell("run mission.toml").exits(0).says("already ended");
+    assert_eq!(net.usdc(&project.address("treasury")), 2_500_000);
+}
