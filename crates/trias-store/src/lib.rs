@@ -6,6 +6,7 @@
 //! Several nodes can share PostgreSQL. Each has a session, which is a lease on the database's clock, and
 //! holds its missions and sending keys under it. What a lapsed session writes is refused.
 
+mod beside;
 mod copy;
 mod error;
 mod keys;

@@ -73,15 +73,19 @@ impl Store {
     }
 
     async fn start(engine: Engine, readers: AnyPool, writer: AnyPool) -> Result<Self, StoreError> {
-        Ok(Self {
-            session: Arc::new(Session::begin(engine.clone(), &writer).await?),
+        Ok(Self::with(Session::begin(engine.clone(), &writer).await?, engine, readers, writer))
+    }
+
+    pub(crate) fn with(session: Session, engine: Engine, readers: AnyPool, writer: AnyPool) -> Self {
+        Self {
+            session: Arc::new(session),
             appender: Appender::start(writer.clone()),
             signals: broadcast::Sender::new(signals::BACKLOG),
             background: Arc::new(CancellationToken::new().drop_guard()),
             engine,
             readers,
             writer,
-        })
+        }
     }
 
     /// Whether other nodes may be using the same database.
@@ -106,7 +110,7 @@ impl Store {
     }
 }
 
-fn pool(url: &str, connections: u32, setup: &'static str) -> Result<AnyPool, sqlx::Error> {
+pub(crate) fn pool(url: &str, connections: u32, setup: &'static str) -> Result<AnyPool, sqlx::Error> {
     sqlx::any::install_default_drivers();
     AnyPoolOptions::new()
         .max_connections(connections)

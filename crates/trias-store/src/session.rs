@@ -32,6 +32,11 @@ impl Session {
         Ok(Self { lease: Mutex::new(Lease::take(&engine, pool).await?), engine })
     }
 
+    /// One that the database does not know, and that can therefore hold nothing.
+    pub(crate) fn none(engine: Engine) -> Self {
+        Self { lease: Mutex::new(Lease { token: 0, renewed: Instant::now() }), engine }
+    }
+
     pub(crate) fn token(&self) -> i64 {
         self.lease.lock().token
     }

@@ -10,12 +10,16 @@ use parking_lot::Mutex;
 use tokio::{sync::oneshot, time::timeout};
 use trias_chain::{CaseStatus, ChainError};
 use trias_protocol::{Mission, MissionId, Scope};
-use trias_store::StoreError;
+use trias_store::{Signal, StoreError};
 
 use super::{Run, books::Books};
 use crate::{
-    Action, Difference, Fabric, FabricError, Freeze, Origin, Reconciliation, Result, chain::View,
-    fabric::Core, log::Log,
+    Action, Difference, Fabric, FabricError, Freeze, Origin, Reconciliation, Result,
+    chain::View,
+    fabric::Core,
+    log::Log,
+    peers,
+    reconcile::{OnChain, compare},
 };
 
 /// How often an asker looks whether the runner that it waits for is still there.
@@ -63,11 +67,18 @@ async fn agree(core: &Arc<Core>, id: MissionId) -> Result<(Arc<Mission>, Vec<Dif
     loop {
         // Also where a runner has the log open, since it would never see an edit of the store.
         let log = Arc::new(core.load(id).await?);
-        let mission = log.mission.clone();
+        let (mission, number) = (log.mission.clone(), log.number);
         let outcome = if core.runners.log(id).is_some() {
             ask_runner(core, id).await
+        } else if core.store.lease(number).await? {
+            let outcome = alone(core, log).await;
+            if core.runners.log(id).is_none() {
+                core.store.release(number).await?;
+                peers::claim(core).await?;
+            }
+            Some(outcome)
         } else {
-            Some(alone(core, log).await)
+            Some(from_afar(core, id).await)
         };
         match outcome {
             None | Some(Err(FabricError::Store(StoreError::Conflict))) => {}
@@ -90,11 +101,19 @@ async fn ask_runner(core: &Core, id: MissionId) -> Option<Result<Vec<Difference>
     }
 }
 
+/// For a mission that another node runs. That node mends, so this looks only for a contradiction.
+async fn from_afar(core: &Core, id: MissionId) -> Result<Vec<Difference>> {
+    // The chain first: a log that is read later has all that was anchored by then.
+    let chain = core.contracts.at(core.watch.catch_up().await?.hash);
+    let chain = OnChain { record: chain.mission(id).await?, tasks: chain.settlements(id).await? };
+    let log = core.load(id).await?;
+    log.read(|state| compare(&log.mission, state, &chain))?;
+    core.store.signal(&Signal::Mission(id.to_string())).await;
+    Ok(Vec::new())
+}
+
 /// Does what the books of a runner would, without a scheduler.
 async fn alone(core: &Arc<Core>, log: Arc<Log>) -> Result<Vec<Difference>> {
-    if !core.store.lease(log.number).await? {
-        return Err(FabricError::Invalid("another node runs this mission; ask that node".into()));
-    }
     let run = Arc::new(Run::new(core.clone(), log));
     let mut books = Books::new(run.clone());
     let (_, mut differences) = books.agree().await?;
