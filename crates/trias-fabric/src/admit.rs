@@ -24,7 +24,7 @@ sol! {
 }
 
 /// A task that too few of its candidates may do, with the objection to each of the others.
-struct Doomed {
+pub(crate) struct Doomed {
     task: u32,
     objections: Vec<(u8, Objection)>,
 }
@@ -122,7 +122,7 @@ async fn vouches(rpc: &Rpc, block: B256, mission: &Mission, approval: &Approval)
     }
 }
 
-fn approved(mission: &Mission, at: Timestamp) -> Result<Approved> {
+pub(crate) fn approved(mission: &Mission, at: Timestamp) -> Result<Approved> {
     let header = mission.header();
     let usd = mission.budget().checked_mul(&header.token.usd);
     Ok(Approved {
@@ -136,7 +136,12 @@ fn approved(mission: &Mission, at: Timestamp) -> Result<Approved> {
     })
 }
 
-fn first_doomed(grounds: &Grounds, mission: &Mission, signers: &Signers, now: Timestamp) -> Option<Doomed> {
+pub(crate) fn first_doomed(
+    grounds: &Grounds,
+    mission: &Mission,
+    signers: &Signers,
+    now: Timestamp,
+) -> Option<Doomed> {
     // Most tasks of a large plan ask the same question.
     let mut answers = HashMap::new();
     (0..).zip(mission.plan().tasks.iter().zip(mission.tree().tasks())).find_map(|(index, (task, terms))| {

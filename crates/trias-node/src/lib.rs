@@ -18,6 +18,7 @@ mod console;
 mod daemon;
 mod error;
 pub mod example;
+mod export;
 mod files;
 mod keyring;
 mod local;

@@ -69,6 +69,16 @@ impl Edition {
         &self.institution
     }
 
+    /// The inverse of [`Self::to_stored`], from its JSON.
+    pub(crate) fn from_stored(json: &str) -> Result<Self, String> {
+        let stored: StoredEdition = serde_json::from_str(json).map_err(|error| error.to_string())?;
+        if stored.version != EDITION_VERSION {
+            return Err(format!("it has format {}, and this Trias reads {EDITION_VERSION}", stored.version));
+        }
+        let key_for = |id: &str| stored.development_keys.get(id).copied();
+        Self::compile(Source::new(stored.file, stored.text), key_for).map_err(|error| error.cause().into())
+    }
+
     pub(crate) fn to_stored(&self) -> StoredEdition {
         StoredEdition {
             version: EDITION_VERSION,

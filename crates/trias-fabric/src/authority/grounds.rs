@@ -23,7 +23,7 @@ pub(crate) struct Grounds {
 }
 
 impl Grounds {
-    fn new(edition: Arc<Edition>) -> Self {
+    pub(crate) fn new(edition: Arc<Edition>) -> Self {
         Self { edition, history: History::default(), approvals: 0, hash: B256::ZERO }
     }
 

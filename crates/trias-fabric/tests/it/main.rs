@@ -3,6 +3,7 @@
 #![expect(clippy::unwrap_used, clippy::indexing_slicing, reason = "a test may panic")]
 
 mod agents;
+mod audit;
 mod freezes;
 mod missions;
 mod nodes;
@@ -10,4 +11,5 @@ mod precheck;
 mod reconcile;
 mod recovery;
 mod rig;
+mod simulation;
 mod tiers;

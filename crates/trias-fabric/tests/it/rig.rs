@@ -100,10 +100,35 @@ pub(crate) fn states(report: &Report) -> Vec<TaskState> {
 /// The agents' own record of what they were asked, and the gate that blocked calls wait at.
 pub(crate) struct Calls {
     log: Mutex<Vec<(usize, String)>>,
+    runs: Mutex<Vec<Work>>,
     gate: Semaphore,
 }
 
+/// A call in full, with its output once there is one.
+#[derive(Clone)]
+pub(crate) struct Work {
+    pub(crate) agent: usize,
+    pub(crate) call: Call,
+    pub(crate) output: Option<Json>,
+}
+
 impl Calls {
+    async fn record(&self, agent: usize, call: Call) -> Result<Json, Failure> {
+        let place = {
+            let mut runs = self.runs.lock();
+            runs.push(Work { agent, call: call.clone(), output: None });
+            runs.len() - 1
+        };
+        if let Some(ms) = call.input.to_value()["ms"].as_u64() {
+            tokio::time::sleep(Duration::from_millis(ms)).await;
+        }
+        self.answer(agent, call).await.inspect(|output| self.runs.lock()[place].output = Some(output.clone()))
+    }
+
+    pub(crate) fn runs(&self) -> Vec<Work> {
+        self.runs.lock().clone()
+    }
+
     /// `block` waits at the gate, `flaky` fails that many times, and `agent<N>` is one agent's own behaviour.
     async fn answer(&self, agent: usize, call: Call) -> Result<Json, Failure> {
         let input = call.input.to_value();
@@ -206,7 +231,7 @@ impl World {
         let world = Self {
             dir: TempDir::new().unwrap(),
             link: FaultyTransport::new(chain.clone(), 0),
-            calls: Arc::new(Calls { log: Mutex::default(), gate: Semaphore::new(0) }),
+            calls: Arc::new(Calls { log: Mutex::default(), runs: Mutex::default(), gate: Semaphore::new(0) }),
             _sidecars: stop.clone().drop_guard(),
             chain,
             contracts,
@@ -233,7 +258,7 @@ impl World {
         let calls = self.calls.clone();
         let backend = Arc::new(move |call| {
             let calls = calls.clone();
-            async move { calls.answer(agent, call).await }
+            async move { calls.record(agent, call).await }
         });
         let config = SidecarConfig {
             domain: self.contracts.domain(),
@@ -250,7 +275,7 @@ impl World {
         sender(self.contracts.rpc(), from).await.send(tx).await.unwrap()
     }
 
-    fn institution(&self) -> InstitutionFile {
+    pub(crate) fn institution(&self) -> InstitutionFile {
         InstitutionFile::new(self.dir.path().join("institution.toml"), Some(SEED))
     }
 

@@ -1,5 +1,6 @@
 //! One module for each command.
 
+mod audit;
 mod check;
 mod checking;
 mod demo;
@@ -13,6 +14,7 @@ mod institution;
 mod key;
 mod mission;
 mod node;
+mod reconcile;
 mod run;
 mod schema;
 mod status;
@@ -63,6 +65,11 @@ pub(crate) enum Command {
     Unfreeze(unfreeze::Args),
     /// Print the JSON Schema of a record, an institution, a mission or a project
     Schema(schema::Args),
+    /// Compare the node's records with the chain, and mend what can be mended
+    Reconcile(reconcile::Args),
+    /// Export the record, and check an export against the chain
+    #[command(subcommand)]
+    Audit(audit::Command),
     #[command(hide = true)]
     ExampleAgent(example_agent::Args),
 }
@@ -87,6 +94,8 @@ impl Command {
             Self::Gov(args) => block_on(gov::run(&args, context)),
             Self::Unfreeze(args) => block_on(unfreeze::run(&args, context)),
             Self::Schema(args) => schema::run(&args),
+            Self::Reconcile(args) => block_on(reconcile::run(&args, context)),
+            Self::Audit(command) => block_on(audit::run(&command, context)),
             Self::ExampleAgent(args) => example_agent::run(&args),
         }
     }

@@ -1,6 +1,8 @@
 //! Tests of the built `trias` binary, used as a person would use it.
 
 #[cfg(test)]
+mod audit;
+#[cfg(test)]
 mod bad_input;
 #[cfg(test)]
 mod checking;
@@ -10,6 +12,8 @@ mod daemon;
 mod demo;
 #[cfg(test)]
 mod deploy;
+#[cfg(test)]
+mod faults;
 #[cfg(test)]
 mod governed;
 #[cfg(test)]
