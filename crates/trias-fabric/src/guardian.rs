@@ -7,8 +7,9 @@ use jsonschema::Validator;
 use parking_lot::Mutex;
 use trias_protocol::{Json, ServiceId, Task, wire::one_line};
 
-/// How many results a service must have given before it is compared with itself.
-const WARM_UP: u64 = 50;
+/// How many results a service must have given before it is compared with itself. The worst honest case is
+/// a rare kind of large result that the warm-up misses, and that costs about `0.13 / WARM_UP` alarms a result.
+const WARM_UP: u64 = 200;
 /// How many times its own record a result must be, in size or in time, to count as a deviation.
 const DEVIATION: u32 = 64;
 /// Below these, no result deviates: a short answer is often a thousandth of a long one.
@@ -37,19 +38,20 @@ pub(crate) enum Deviation {
 }
 
 impl Guardian {
-    /// Compares a result with the service's record, and adds it unless it is to be frozen for.
+    /// Compares a result with the service's record, and adds it. One that is frozen for is added too: the
+    /// service works again only if the adjudicators find it honest, and must not be frozen for the same.
     pub(crate) fn observe(&self, service: ServiceId, bytes: usize, took: Duration) -> Option<Deviation> {
         let mut records = self.0.lock();
         let record = records.entry(service).or_default();
         let Record { results, largest, slowest, .. } = *record;
+        (record.results, record.largest, record.slowest) =
+            (results + 1, largest.max(bytes), slowest.max(took));
         let warm = results >= WARM_UP;
         if warm && bytes > MIN_ODD_BYTES.max(largest.saturating_mul(DEVIATION as usize)) {
             return Some(Deviation::Size(format!(
                 "its output has {bytes} bytes, and the largest of its last {results} had {largest}"
             )));
         }
-        (record.results, record.largest, record.slowest) =
-            (results + 1, largest.max(bytes), slowest.max(took));
         (warm && took > MIN_ODD_TIME.max(slowest.saturating_mul(DEVIATION))).then(|| {
             Deviation::Time(format!(
                 "it took {took:.1?}, and the slowest of its last {results} took {slowest:.1?}"
@@ -102,6 +104,8 @@ impl Schemas {
 
 #[cfg(test)]
 mod tests {
+    use fastrand::Rng;
+
     use super::*;
 
     const SERVICE: ServiceId = ServiceId(B256::ZERO);
@@ -115,10 +119,61 @@ mod tests {
 
         let guardian = Guardian::default();
         (0..WARM_UP).for_each(|_| assert_eq!(guardian.observe(SERVICE, 1_000, QUICK), None));
-        assert!(matches!(guardian.observe(SERVICE, 64_001, QUICK), Some(Deviation::Size(_))));
-        assert!(matches!(guardian.observe(SERVICE, 64_001, QUICK), Some(Deviation::Size(_))));
         assert_eq!(guardian.observe(SERVICE, 64_000, QUICK), None);
+        assert!(matches!(guardian.observe(SERVICE, 64 * 64_000 + 1, QUICK), Some(Deviation::Size(_))));
+        assert_eq!(guardian.observe(SERVICE, 64 * 64_000 + 1, QUICK), None);
         assert!(matches!(guardian.observe(SERVICE, 1, Duration::from_secs(6)), Some(Deviation::Time(_))));
+    }
+
+    /// How many times its usual size, and its usual time, an honest result is.
+    type Workload = fn(&mut Rng) -> f64;
+
+    fn pareto(rng: &mut Rng, alpha: f64) -> f64 {
+        (1.0 - rng.f64()).powf(-1.0 / alpha)
+    }
+
+    fn log_normal(rng: &mut Rng, sigma: f64) -> f64 {
+        (sigma * (2.0 * pareto(rng, 1.0).ln()).sqrt() * (std::f64::consts::TAU * rng.f64()).cos()).exp()
+    }
+
+    /// Freezes and alerts in the lives of 200 services, of 750 results each. That length is about the worst,
+    /// since alarms come soon after the warm-up.
+    fn false_alarms(workload: Workload) -> (u32, u32) {
+        let (mut rng, mut freezes, mut alerts) = (Rng::with_seed(7), 0, 0);
+        for _ in 0..200 {
+            let guardian = Guardian::default();
+            for _ in 0..750 {
+                let [size, time] = [(); 2].map(|()| workload(&mut rng).min(1e9));
+                #[expect(clippy::cast_possible_truncation, clippy::cast_sign_loss, reason = "bounded above")]
+                let bytes = (size * 1_000.0) as usize;
+                match guardian.observe(SERVICE, bytes, Duration::from_secs_f64(time)) {
+                    Some(Deviation::Size(_)) => freezes += 1,
+                    Some(Deviation::Time(_)) => alerts += 1,
+                    None => {}
+                }
+            }
+        }
+        (freezes, alerts)
+    }
+
+    /// `docs/agents.md` states these counts.
+    #[test]
+    fn false_alarms_stay_under_one_in_a_thousand_on_heavy_tails() {
+        let workloads: [(&str, Workload); 5] = [
+            ("log-normal, σ = 2", |rng| log_normal(rng, 2.0)),
+            ("Pareto, α = 1", |rng| pareto(rng, 1.0)),
+            ("Pareto, α = 0.5", |rng| pareto(rng, 0.5)),
+            ("1 in 100 is 1,000 times as large", |rng| if rng.u32(..100) == 0 { 1e3 } else { 1.0 }),
+            ("1 in 400 is 1,000 times as large", |rng| if rng.u32(..400) == 0 { 1e3 } else { 1.0 }),
+        ];
+        let page =
+            std::fs::read_to_string(concat!(env!("CARGO_MANIFEST_DIR"), "/../../docs/agents.md")).unwrap();
+        let rows = workloads.map(|(name, workload)| {
+            let (freezes, alerts) = false_alarms(workload);
+            assert!(freezes < 150 && alerts < 150, "{name}: {freezes} and {alerts} in 150,000");
+            format!("| {name} | {freezes} | {alerts} |\n")
+        });
+        assert!(page.contains(&rows.concat()), "the page should say:\n{}", rows.concat());
     }
 
     #[test]

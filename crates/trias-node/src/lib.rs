@@ -36,9 +36,10 @@ pub use keyring::{KeyInfo, Keyring, Prompt};
 pub use local::{Activity, Balance, Local, Observer, Outcome};
 pub use mission::{Draft, SignedPlan, Standing};
 pub use node::Node;
-pub use project::Project;
+pub use project::{Project, ServiceEntry};
 pub use site::{
-    Awaited, Docket, Order, Powers, Progress, Quote, Rollout, Seat, Site, Step, Taken, Tally, Verdict, Vote,
+    Agent, AgentListing, Awaited, Claimed, Docket, Order, Powers, Progress, Quote, Rollout, Seat,
+    ServiceListing, Serving, Site, Step, Taken, Tally, Unpaid, Verdict, Vote,
 };
 
 use std::time::{SystemTime, UNIX_EPOCH};

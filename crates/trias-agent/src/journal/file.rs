@@ -20,6 +20,12 @@ pub(super) fn path(dir: &Path) -> PathBuf {
     dir.join("journal.sqlite")
 }
 
+/// Whether a sidecar has this data directory now.
+pub fn is_running(data_dir: &Path) -> bool {
+    let lock = File::open(data_dir.join("lock"));
+    lock.is_ok_and(|lock| matches!(lock.try_lock_shared(), Err(TryLockError::WouldBlock)))
+}
+
 /// Keeps other sidecars out of a directory. The system lets go of it if the process dies.
 pub(super) struct Lock(File);
 

@@ -13,6 +13,7 @@ use std::path::Path;
 use alloy_primitives::B256;
 pub use claims::{Claim, claims};
 use file::Lock;
+pub use file::is_running;
 pub(crate) use rows::{Attempt, Job, Outcome, Verdict};
 use sqlx::{Connection, SqliteConnection};
 use tokio::sync::{mpsc, oneshot};

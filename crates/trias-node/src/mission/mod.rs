@@ -1,6 +1,7 @@
 //! From a mission file to a signed plan.
 
 mod approval;
+mod described;
 mod file;
 mod input;
 mod order;

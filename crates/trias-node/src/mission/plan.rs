@@ -52,7 +52,8 @@ impl Draft {
             salt: self.salt(),
         };
         let tasks = self.tasks.iter().map(|draft| self.task(draft, &used, &names, &header.token));
-        let plan = Plan { version: PLAN_VERSION, tasks: tasks.collect::<Result<_, _>>()?, header };
+        let mut plan = Plan { version: PLAN_VERSION, tasks: tasks.collect::<Result<_, _>>()?, header };
+        self.describe(site, institution, &used, &mut plan.tasks).await?;
         Ok(Mission::new(plan, contracts.domain()).map_err(|error| self.place(&error))?)
     }
 

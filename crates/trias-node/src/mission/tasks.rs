@@ -180,12 +180,7 @@ impl Reader<'_> {
 
     fn check_input(&self, service: &Service, input: &Json, at: &str) -> Result<(), Diagnostic> {
         let Some(schema) = &service.input_schema else { return Ok(()) };
-        schema.validator.validate(&input.to_value()).map_err(|error| {
-            let cause = format!("`{}` does not take this input: {}", service.name, error.masked());
-            self.source
-                .error_at(&format!("{at}.input{}", error.instance_path().as_str().replace('/', ".")), cause)
-                .with_help("change the input, or the service's `input_schema` in trias.toml")
-        })
+        schema.check_input(input, &service.name, self.source, at)
     }
 
     fn candidates(&self, entry: &TaskEntry, at: &str) -> Result<(Tier, Vec<Candidate>), Diagnostic> {

@@ -33,6 +33,24 @@ pub(crate) struct Schema {
     pub(crate) validator: jsonschema::Validator,
 }
 
+impl Schema {
+    /// Checks the input of the task at `at` against this, the input schema of `service`.
+    pub(crate) fn check_input(
+        &self,
+        input: &Json,
+        service: &str,
+        source: &Source,
+        at: &str,
+    ) -> Result<(), Diagnostic> {
+        self.validator.validate(&input.to_value()).map_err(|error| {
+            let cause = format!("`{service}` does not take this input: {}", error.masked());
+            source
+                .error_at(&format!("{at}.input{}", error.instance_path().as_str().replace('/', ".")), cause)
+                .with_help("change the input, or the service's `input_schema` in trias.toml")
+        })
+    }
+}
+
 impl Documents {
     pub(crate) fn new(dir: &Path, project: &Path) -> Self {
         Self { dir: dir.to_owned(), project: project.to_owned(), read: BTreeMap::new() }

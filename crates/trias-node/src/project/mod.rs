@@ -1,5 +1,6 @@
 //! A project: a directory with `trias.toml`, and the places of everything else in it.
 
+mod backends;
 mod config;
 mod daemon;
 mod documents;
@@ -17,6 +18,7 @@ use trias_input::{Diagnostic, Source};
 use trias_store::Store;
 
 use self::config::Config;
+pub use self::services::ServiceEntry;
 pub(crate) use self::{
     daemon::{DaemonSettings, Webhook, http_url, variable},
     documents::{Documents, Schema, json_of},

@@ -1,5 +1,6 @@
 //! A project on its chain: what can be read there, and what its keys can send.
 
+mod agent;
 mod align;
 mod cases;
 pub(crate) mod deployment;
@@ -25,6 +26,7 @@ use trias_protocol::Party;
 
 use self::wallet::Wallet;
 pub use self::{
+    agent::{Agent, AgentListing, Claimed, ServiceListing, Serving, Unpaid},
     cases::{Docket, Tally, Verdict, Vote},
     powers::{Order, Powers, Seat},
     rollout::{Quote, Rollout},

@@ -2,11 +2,9 @@
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 
-use alloy_primitives::{Address, B256};
-use futures::future::BoxFuture;
-use trias_agent::{Registry, RegistryError};
-use trias_chain::{KeyConsent, MissionStatus, Role};
-use trias_protocol::{AgentId, MissionId};
+use alloy_primitives::Address;
+use trias_chain::KeyConsent;
+use trias_protocol::AgentId;
 
 use super::{Owner, Site, Step};
 use crate::{
@@ -32,8 +30,8 @@ impl Site {
         let min_stake = self.contracts().constitution().await?.min_stake;
         let (mut steps, mut stakers) = (Vec::new(), HashSet::new());
         for (owner, services) in self.agents()? {
-            let stakes = services.iter().map(|service| self.stake_of(service)).collect::<Result<Vec<_>>>()?;
-            let stake = stakes.into_iter().fold(min_stake, u128::max);
+            let asked = services.iter().map(|service| self.stake_of(service)).collect::<Result<Vec<_>>>()?;
+            let stake = asked.into_iter().fold(min_stake, u128::max);
             steps.extend(self.agent_steps(&owner, stake, &mut stakers).await?);
             for service in services {
                 let endpoint = match &service.runs {
@@ -60,7 +58,7 @@ impl Site {
         Ok(changed)
     }
 
-    fn stake_of(&self, service: &Service) -> Result<u128> {
+    pub(super) fn stake_of(&self, service: &Service) -> Result<u128> {
         let units = service.stake.as_ref().map_or(Some(0), |stake| stake.to_units(self.decimals()));
         units.filter(|units| *units < 1 << 96).ok_or_else(|| {
             let fault =
@@ -72,7 +70,7 @@ impl Site {
     }
 
     /// `stakers` are the principals whose allowance an earlier step will have used up.
-    async fn agent_steps(
+    pub(super) async fn agent_steps(
         &self,
         owner: &Owner,
         stake: u128,
@@ -81,7 +79,7 @@ impl Site {
         let (contracts, id, Owner { agent, principal }) = (self.contracts(), owner.agent_id(), owner);
         let record = contracts.agent(id).await?;
         let consent = |nonce| {
-            let key = self.keyring().key(agent).ok_or_else(|| {
+            let key = self.keyring().unlock(agent)?.ok_or_else(|| {
                 let Owner { agent, principal } = owner;
                 let action = format!("consent to its registration by {}", principal.id);
                 NodeError::Unsigned(vec![format!("{} ({}) must {action}", agent.id, agent.address)])
@@ -115,7 +113,7 @@ impl Site {
         Ok(steps)
     }
 
-    async fn service_steps(
+    pub(super) async fn service_steps(
         &self,
         owner: &Owner,
         service: &Service,
@@ -123,34 +121,21 @@ impl Site {
     ) -> Result<Vec<Step>> {
         let (contracts, id, name) = (self.contracts(), owner.service_id(service), &service.name);
         let step = |action: String, tx| Step::new(&owner.principal, action, tx);
-        let release = service.release();
         let Some(record) = contracts.service(id).await? else {
+            let release = service.release(self.project()).await?;
             let tx =
                 contracts.register_service(owner.agent_id(), name, endpoint.unwrap_or_default(), &release);
             return Ok(vec![step(format!("register the service {name}"), tx)]);
         };
         let mut steps = Vec::new();
         if service.supersedes(&record.release) {
-            let version = record.version.saturating_add(1);
+            let (version, release) =
+                (record.version.saturating_add(1), service.release(self.project()).await?);
             steps.push(step(format!("publish version {version} of {name}"), contracts.publish(id, &release)));
         }
         if let Some(endpoint) = endpoint.filter(|endpoint| *endpoint != record.endpoint) {
             steps.push(step(format!("move {name} to {endpoint}"), contracts.set_endpoint(id, endpoint)));
         }
         Ok(steps)
-    }
-}
-
-/// A sidecar's view of the chain.
-impl Registry for Site {
-    fn is_operator(&self, account: Address) -> BoxFuture<'_, Result<bool, RegistryError>> {
-        Box::pin(async move { Ok(self.contracts().has_role(Role::Operator, account).await?) })
-    }
-
-    fn plan_root(&self, mission: MissionId) -> BoxFuture<'_, Result<Option<B256>, RegistryError>> {
-        Box::pin(async move {
-            let record = self.contracts().mission(mission).await?;
-            Ok(record.filter(|record| record.status == MissionStatus::Open).map(|record| record.plan_root))
-        })
     }
 }

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{Domain, typed};
 use crate::{
-    Key, MissionId, Payee, PlanPath, PlanTree, TaskTerms, Tier, merkle, recover,
+    AgentId, Key, MissionId, Payee, PlanPath, PlanTree, TaskTerms, Tier, merkle, recover,
     terms::{kind, plan_root},
 };
 
@@ -119,8 +119,19 @@ impl Checkpoint {
 
     /// The indexes of the attested tasks, ascending.
     pub fn tasks(&self) -> Vec<u32> {
+        self.items().map(|item| item.index).collect()
+    }
+
+    /// Those of [`Self::tasks`] whose result `agent` signed.
+    pub fn tasks_of(&self, agent: AgentId) -> Vec<u32> {
+        let places = || self.payees.iter().filter(|(_, payee)| payee.agent == agent).map(|(place, _)| place);
+        let signed = self.items().filter(|item| places().any(|place| item.signers.contains(place)));
+        signed.map(|item| item.index).collect()
+    }
+
+    fn items(&self) -> impl Iterator<Item = Item<'_>> {
         let mut rest: &[u8] = &self.results;
-        std::iter::from_fn(|| Item::take(&mut rest)).map(|item| item.index).collect()
+        std::iter::from_fn(move || Item::take(&mut rest))
     }
 
     /// The root of the plan that the proofs lead to. `None` if they are malformed, or if the payees are

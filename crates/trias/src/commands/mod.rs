@@ -1,5 +1,6 @@
 //! One module for each command.
 
+mod agent;
 mod audit;
 mod check;
 mod checking;
@@ -17,6 +18,7 @@ mod node;
 mod reconcile;
 mod run;
 mod schema;
+mod service;
 mod status;
 mod sync;
 mod unfreeze;
@@ -57,6 +59,10 @@ pub(crate) enum Command {
     /// Plan, approve, fund, submit, follow and end missions
     #[command(subcommand)]
     Mission(mission::Command),
+    /// Serve, register, stake and pay an agent
+    Agent(agent::Args),
+    /// Register, publish and retire an agent's services
+    Service(service::Args),
     /// Collect what the contracts owe you
     Withdraw(withdraw::Args),
     /// Govern roles, parameters and the treasury, and rule on cases
@@ -90,6 +96,8 @@ impl Command {
             Self::Deploy(args) => block_on(deploy::run(&args, context)),
             Self::Sync(args) => block_on(sync::run(&args, context)),
             Self::Mission(command) => command.run(context),
+            Self::Agent(args) => block_on(agent::run(&args, context)),
+            Self::Service(args) => block_on(service::run(&args, context)),
             Self::Withdraw(args) => block_on(withdraw::run(&args, context)),
             Self::Gov(args) => block_on(gov::run(&args, context)),
             Self::Unfreeze(args) => block_on(unfreeze::run(&args, context)),

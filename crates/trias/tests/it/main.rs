@@ -17,9 +17,15 @@ mod faults;
 #[cfg(test)]
 mod governed;
 #[cfg(test)]
+mod hostile;
+#[cfg(test)]
 mod institution;
 #[cfg(test)]
+mod mcp;
+#[cfg(test)]
 mod missions;
+#[cfg(test)]
+mod owners;
 #[cfg(test)]
 mod resume;
 #[cfg(test)]
