@@ -185,12 +185,20 @@ fn one_command_puts_an_agent_to_paid_work_and_never_changes_its_version() {
     let (sidecar, at) = world.serve();
     world.hire(&at, r#"tasks = [{ id = "t", intent = "Echo", service = "echo", price = 10 }]"#);
     world.project.run().exits(0);
+    eventually("the sidecar has its claim", || !world.claims().is_empty());
     world.owner("withdraw --as acme").exits(0).says("9.9");
 
     world.owner(&format!("{SERVE} -- cat")).exits(1).says("another sidecar");
     world.owner("service publish helper echo -- tac").exits(1).says("its sidecar is running");
     sidecar.signal(Signal::TERM);
     sidecar.wait().exits(0);
+
+    // The mission is closed, and once that is final a sidecar forgets it.
+    assert_eq!(world.claims().len(), 1);
+    world.project.on_chain(async |site| site.contracts().rpc().mine(70).await.unwrap());
+    let restarted = world.serve();
+    eventually("the journal is pruned", || world.claims().is_empty());
+    drop(restarted);
     world.owner(&format!("{SERVE} -- tac")).exits(2).says("differs from its published version 1");
     world.owner("service publish helper echo -- tac").exits(0).says("version 2");
     world.owner("service publish helper echo -- tac").exits(0).says("nothing to do");

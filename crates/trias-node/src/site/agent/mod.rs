@@ -72,7 +72,7 @@ impl Site {
         match (owners.as_slice(), others.as_slice()) {
             ([key], _) | ([], [key]) => Ok(self.keyring().pick(Some(&key.name))?),
             _ => Err(Diagnostic::new(format!("it is not clear whose agent `{agent}` is"))
-                .with_help("name its principal with --principal, by a key's name or an address")
+                .with_help("check its name, or give its principal's key or address as --principal")
                 .into()),
         }
     }
