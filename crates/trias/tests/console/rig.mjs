@@ -12,7 +12,7 @@ import { promisify } from "node:util";
 import { chromium } from "playwright-core";
 
 const ROOT = fileURLToPath(new URL("../../../..", import.meta.url));
-const TRIAS = resolve(process.env.TRIAS_BINARY ?? join(process.env.CARGO_TARGET_DIR ?? join(ROOT, "target"), "debug/trias"));
+const TRIAS = resolve(process.env.TRIAS ?? join(process.env.CARGO_TARGET_DIR ?? join(ROOT, "target"), "debug/trias"));
 const CAST = join(ROOT, "node_modules/.bin/cast");
 /** A developer's own settings must not lead the commands to another node. */
 const ENV = Object.fromEntries(Object.entries(process.env).filter(([name]) => !name.startsWith("TRIAS_")));
@@ -43,7 +43,7 @@ export class Project {
 
   /** @param {string} facts more of the institution */
   async create(facts) {
-    if (!existsSync(TRIAS)) throw new Error(`there is no ${TRIAS}; run \`cargo build\`, or set TRIAS_BINARY`);
+    if (!existsSync(TRIAS)) throw new Error(`there is no ${TRIAS}; run \`cargo build\`, or set TRIAS`);
     await once(this.#agent.listen(0, "127.0.0.1"), "listening");
     const { port } = /** @type {import("node:net").AddressInfo} */ (this.#agent.address());
     await run(TRIAS, ["init", this.dir], { env: ENV });
