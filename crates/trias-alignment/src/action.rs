@@ -7,7 +7,7 @@ use trias_input::Decimal;
 
 use crate::{
     Assessment,
-    operation::{Operation, words},
+    operation::{Operation, has_word, words},
     tokens::{self, Asset, Tokens},
 };
 
@@ -130,6 +130,12 @@ impl Action {
         self.operations().next().is_some_and(Operation::is_inward)
     }
 
+    /// Whether a leg may leave the account. A withdrawal costs only its own shares, or what it queues.
+    pub(crate) fn takes(&self, leg: &Leg) -> bool {
+        let is_queued = [&self.title, &self.function].iter().any(|name| has_word(name, &["request"]));
+        leg.is_moved() && (!self.is_inward() || is_queued || leg.asset == Asset::Token(self.contract))
+    }
+
     pub(crate) fn moved(&self) -> impl Iterator<Item = &Leg> {
         self.legs.iter().filter(|leg| leg.is_moved())
     }
@@ -148,4 +154,9 @@ impl Action {
         }
         format!("{text} ({})", self.place)
     }
+}
+
+/// Routers write the caller as address 0 or 1.
+pub(crate) fn is_placeholder(address: Address) -> bool {
+    address.is_zero() || address == Address::with_last_byte(1)
 }

@@ -4,7 +4,7 @@ use alloy::primitives::{Address, Bytes, Selector, U256};
 
 use crate::{
     Call, Node, Proposal,
-    action::{Action, Kind, Leg, Reading, Role, Unread},
+    action::{Action, Kind, Leg, Reading, Role, Unread, is_placeholder},
     aligner::MAX_CALLS,
     descriptor::{Argument, Descriptors, Field, Format, Meaning, Operand, Standard},
     operation::Operation,
@@ -176,6 +176,10 @@ impl<'a> Decoder<'a> {
         }
         match standard {
             Standard::Erc4626 => {
+                if let Some(nobody) = action.recipients.iter().find(|it| is_placeholder(**it)) {
+                    let summary = format!("what a vault sends to {nobody} is lost");
+                    self.fault(site, Node::ProtocolCompatibility, "lost_payment", summary);
+                }
                 // A vault can draw only on a token that it is allowed to.
                 let approval =
                     self.reading.actions.iter().rfind(|it| it.kind == Kind::Approval { spender: to });

@@ -1,6 +1,6 @@
 //! The amounts and addresses that an intent states. Nothing else of the prose is interpreted.
 
-use std::fmt;
+use std::{collections::BTreeSet, fmt};
 
 use alloy::primitives::Address;
 use trias_input::{Decimal, normalize};
@@ -99,7 +99,8 @@ impl Intent {
             }
         }
         // "USDC 500" counts only where no amount stands before the symbol, as in "500 USDC 30 days late".
-        trailing.retain(|it| intent.amounts.iter().all(|leading| leading.assets != it.assets));
+        let leading: BTreeSet<_> = intent.amounts.iter().map(|it| &it.assets).collect();
+        trailing.retain(|it| !leading.contains(&it.assets));
         intent.amounts.append(&mut trailing);
         intent
     }

@@ -110,7 +110,8 @@ impl From<Assessment> for Verdict {
 /// use trias_check::{authorize, compose};
 /// use trias_input::{Source, Timestamp};
 ///
-/// let (institution, now) = (Institution::load(&Source::new("empty.toml", ""))?, Timestamp::from_unix(0));
+/// let facts = Source::new("institution.toml", r#"entities = [{ id = "firm", kind = "organization" }]"#);
+/// let (institution, now) = (Institution::load(&facts)?, Timestamp::from_unix(0));
 /// let authority = authorize(&institution, &Request::default(), &History::default(), now);
 ///
 /// let one_wei = Call::new(Address::repeat_byte(7), U256::ONE, []);

@@ -49,7 +49,7 @@ impl Review<'_> {
         let later = later.iter().take_while(|it| !(is_same_grant(it) && it.function == "approve"));
         let users: Vec<&Action> =
             later.filter(|it| it.kind == Kind::Other && it.contract == spender).collect();
-        let legs = || users.iter().filter(|user| !user.is_inward()).flat_map(|user| user.moved());
+        let legs = || users.iter().flat_map(|user| user.legs.iter().filter(move |leg| user.takes(leg)));
         let drawn = legs()
             .filter(|it| it.asset == leg.asset)
             .fold(U256::ZERO, |sum, it| sum.saturating_add(it.units));

@@ -16,6 +16,7 @@ use crate::{
 
 /// Tokens that keep shares and report balances, such as stETH, round by up to this many units in 10^18.
 const DUST: u8 = 2;
+const MAX_EVIDENCE_LINES: usize = 32;
 
 impl Review<'_> {
     pub(super) fn balances(&mut self, effects: &Effects, subject: Option<&Subject>) {
@@ -163,8 +164,9 @@ impl Review<'_> {
 
     fn exceeds_decoded(&self, asset: &Asset, lost: U256) -> bool {
         let actions = self.reading.actions.iter().filter(|action| !action.is_approval());
-        let legs = actions.flat_map(|action| &action.legs);
-        let mut paid = legs.filter(|leg| leg.asset == *asset && (leg.is_moved() || leg.role == Role::Fee));
+        let legs =
+            actions.flat_map(|it| it.legs.iter().filter(move |leg| it.takes(leg) || leg.role == Role::Fee));
+        let mut paid = legs.filter(|leg| leg.asset == *asset);
         let lost = lost.saturating_sub(self.dust(asset));
         let decoded = paid.try_fold(Decimal::default(), |sum, leg| sum.checked_add(&leg.amount()?));
         !lost.is_zero() && self.whole(asset, lost).zip(decoded).is_none_or(|(lost, decoded)| lost > decoded)
@@ -174,14 +176,14 @@ impl Review<'_> {
         self.out.find(node, rule, summary, self.changes(effects));
     }
 
-    /// Every change of a balance, as evidence.
+    /// The changes of balances, as evidence.
     fn changes(&self, effects: &Effects) -> Vec<String> {
         let place = format!("{SIMULATION} on block {}", effects.block);
         let lines = effects.changes.iter().map(|((asset, holder), change)| {
             let verb = if change.after > change.before { "gains" } else { "loses" };
             format!("{holder} {verb} {} ({place})", self.show(asset, change.after.abs_diff(change.before)))
         });
-        let lines: Vec<String> = lines.collect();
+        let lines: Vec<String> = lines.take(MAX_EVIDENCE_LINES).collect();
         if lines.is_empty() { vec![format!("no balance changes ({place})")] } else { lines }
     }
 

@@ -5,7 +5,7 @@ use alloy::primitives::Address;
 use super::{INTENT, RECIPIENT, Review, SIMULATE};
 use crate::{
     Node,
-    action::{Action, Kind},
+    action::{Action, Kind, is_placeholder},
     tokens::Asset,
 };
 
@@ -92,15 +92,13 @@ impl Review<'_> {
 
 /// Who an action pays, credits or approves.
 fn payees(action: &Action) -> Vec<Address> {
-    // Routers write the caller as address 0 or 1.
-    let is_caller = |address: &Address| address.is_zero() || *address == Address::with_last_byte(1);
     match action.kind {
         Kind::Approval { spender } => vec![spender],
         Kind::Payment => action.recipients.clone(),
         Kind::Other => action
             .recipients
             .iter()
-            .filter_map(|it| if is_caller(it) { action.account } else { Some(*it) })
+            .filter_map(|it| if is_placeholder(*it) { action.account } else { Some(*it) })
             .collect(),
     }
 }

@@ -24,11 +24,14 @@ pub(super) const fn native_symbol(chain_id: u64) -> Option<&'static str> {
     })
 }
 
-pub(super) const CHAINS: [(u64, &[Row]); 8] = [
+pub(super) const CHAINS: [(u64, &[Row]); 11] = [
     (1, ETHEREUM),
     (10, OPTIMISM),
     (8453, BASE),
     (42_161, ARBITRUM),
+    (56, BNB_CHAIN),
+    (137, POLYGON),
+    (43_114, AVALANCHE),
     (11_155_111, SEPOLIA),
     (84_532, &[("USDC", 6, address!("0x036cbd53842c5426634e7929541ec2318f3dcf7e"))]),
     (421_614, &[("USDC", 6, address!("0x75faf114eafb1bdbe2f0316df893fd58ce46aa4d"))]),
@@ -148,3 +151,24 @@ const ARBITRUM: &[Row] = &[
 ];
 
 const SEPOLIA: &[Row] = &[("WETH", 18, address!("0xfff9976782d46cc05630d1f6ebab18b2324d6b14"))];
+
+const BNB_CHAIN: &[Row] = &[
+    ("USDC", 18, address!("0x8ac76a51cc950d9822d68b83fe1ad97b32cd580d")),
+    ("USDT", 18, address!("0x55d398326f99059ff775485246999027b3197955")),
+    ("WBNB", 18, address!("0xbb4cdb9cbd36b01bd1cbaebf2de08d9173bc095c")),
+];
+
+const POLYGON: &[Row] = &[
+    ("DAI", 18, address!("0x8f3cf7ad23cd3cadbd9735aff958023239c6a063")),
+    ("USDC", 6, address!("0x3c499c542cef5e3811e1192ce70d8cc03d5c3359")),
+    ("USDC.e", 6, address!("0x2791bca1f2de4661ed88a30c99a7a9449aa84174")),
+    ("WBTC", 8, address!("0x1bfd67037b42cf73acf2047067bd4f2c47d9bfd6")),
+    ("WETH", 18, address!("0x7ceb23fd6bc0add59e62ac25578270cff1b9f619")),
+];
+
+const AVALANCHE: &[Row] = &[
+    ("sAVAX", 18, address!("0x2b2c81e08f1af8835a78bb2a90ae924ace0ea4be")),
+    ("USDC", 6, address!("0xb97ef9ef8734c71904d8002f8b6bc66dd9c48a6e")),
+    ("USDt", 6, address!("0x9702230a8ea53601f5cd2dc00fdbc13d4df4a8c7")),
+    ("WAVAX", 18, address!("0xb31f66aa3c1e785363f0875a1b74e27b85fd66c7")),
+];

@@ -132,11 +132,21 @@ fn an_approval_grants_just_what_is_used() {
     let unlimited = |max: U256| call(USDC, "approve(address,uint256)", &format!("{OTHER},{max}"));
     let with = |approvals: &[Call]| proposal("deposit 100 USDC", [approvals, &[deposit(100, US)]].concat());
     let exact = || approve(USDC, OTHER, 100);
+    let permit = |amount: U256| {
+        let arguments = format!("{US},{OTHER},{amount},0,27,{0},{0}", alloy::primitives::B256::ZERO);
+        call(USDC, "permit(address,address,uint256,uint256,uint8,bytes32,bytes32)", &arguments)
+    };
     let operator = call(OTHER, "setApprovalForAll(address,bool)", &format!("{THIEF},true"));
     expect(
         &Aligner::default(),
         [
             ("pass", with(&[exact()])),
+            ("pass", with(&[permit(U256::from(100_000_000))])),
+            ("parameter_manipulation/unlimited_approval", with(&[permit(U256::MAX)])),
+            (
+                "protocol_compatibility/lost_payment",
+                proposal("deposit 100 USDC", [exact(), deposit(100, Address::ZERO)]),
+            ),
             ("pass", with(&[approve(USDC, OTHER, 0), exact()])),
             ("pass", to(OTHER, with(&[exact()]))),
             ("pass", to(OTHER, proposal("approve 100 USDC", [exact()]))),

@@ -57,6 +57,7 @@ fn amounts_are_read_from_lists_units_and_bare_numbers() {
         &aligner(),
         [
             ("pass", proposal("withdraw 3 USDC", leave("[1000000,2000000]"))),
+            ("pass", proposal("withdraw 3 USDC", [[approve(USDC, OTHER, 3)], leave("[3000000]")].concat())),
             ("amount_matching/amount", proposal("withdraw 1 USDC", leave("[1000000,2000000]"))),
             ("undetermined", proposal("withdraw 1 USDC", leave("[0xffffffffffffffff]"))),
             ("pass", proposal("stake 2 ETH", stake(2 * 10_u128.pow(18)))),

@@ -47,7 +47,7 @@ impl World {
                 gas_price: 10_u128.pow(10),
                 gas_limit: 3_000_000,
                 to: TxKind::Create,
-                input: code.clone(),
+                input: [&code[..], &account.create(0).into_word()[..]].concat().into(),
                 ..TxLegacy::default()
             };
             let signature = key.sign_transaction_sync(&mut tx).unwrap();
@@ -82,7 +82,13 @@ impl World {
         let mut other_chain = nobody.clone();
         (nobody.account, other_chain.chain_id) = (None, 1);
         let ether = |whole: u128| Call::new(PAYEE, U256::from(whole * 10_u128.pow(18)), []);
+        let withdraw =
+            call(self.router, "withdraw(uint256,address,address)", &format!("10000000,{PAYEE},{US}"));
         let cases = [
+            (
+                "amount_matching/simulated_amount",
+                self.propose("withdraw 10 GOLD", [approve(gold, self.router, 10), withdraw]),
+            ),
             ("pass", pay(vec![transfer(gold, PAYEE, 10)])),
             ("pass", pay(self.routed(gold, PAYEE, 10))),
             ("pass", self.propose("transfer 1 ETH", [ether(1)])),
