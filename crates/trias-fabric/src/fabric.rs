@@ -158,15 +158,7 @@ impl Fabric {
 
     /// A task's verified output, or the one that waits for its reviewer.
     pub async fn output(&self, id: MissionId, task: u32) -> Result<Option<Json>> {
-        let log = self.0.log(id).await?;
-        let delivered = log.read(|state| {
-            let task = state.progress.task(task)?;
-            let in_review = task.hold.as_ref().is_some_and(|hold| hold.on == Awaiting::Review);
-            task.result().or_else(|| task.first_delivered().filter(|_| in_review).map(|(_, d)| d)).copied()
-        });
-        let Some(delivered) = delivered else { return Ok(None) };
-
-        log.output(&delivered).await.map(Some)
+        self.read(id).await?.output(task).await
     }
 
     /// A mission's plan and its approval, which is what the sponsor funds.

@@ -1,7 +1,7 @@
 //! What the routes and the daemon's background work share.
 
 use std::{
-    collections::{HashMap, VecDeque},
+    collections::{HashMap, HashSet, VecDeque},
     sync::Arc,
 };
 
@@ -47,6 +47,8 @@ pub(crate) struct Desk {
     /// When the node's ether was last asked for, and the last answer.
     pub(super) gas: Mutex<(Option<Instant>, Option<Decimal>)>,
     pub(super) drives: Mutex<HashMap<MissionId, Drive>>,
+    /// The unfinished missions whose money is to be collected at their end.
+    pub(super) awaited: Mutex<HashSet<MissionId>>,
     /// Held while a plan is admitted, so that two with one fingerprint cannot both be.
     pub(crate) admitting: tokio::sync::Mutex<()>,
     /// No new work is taken.
@@ -70,6 +72,7 @@ impl Desk {
             repairs: Mutex::default(),
             gas: Mutex::default(),
             drives: Mutex::default(),
+            awaited: Mutex::default(),
             admitting: tokio::sync::Mutex::default(),
             stopping: CancellationToken::new(),
             tasks: TaskTracker::new(),

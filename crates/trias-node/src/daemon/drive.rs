@@ -1,18 +1,14 @@
 //! Bringing missions to their end, with the other parties' steps where this process plays them.
 
-use std::{
-    collections::{BTreeMap, HashSet},
-    sync::Arc,
-    time::Duration,
-};
+use std::{sync::Arc, time::Duration};
 
 use futures::{
     FutureExt,
     future::{BoxFuture, Shared},
 };
 use tokio::{sync::oneshot, time::sleep};
-use trias_fabric::{FabricError, Report};
-use trias_protocol::{MissionId, MissionStatus, TaskState};
+use trias_fabric::FabricError;
+use trias_protocol::{MissionId, MissionStatus};
 
 use super::{Answer, Desk};
 use crate::{Outcome, Result, SignedPlan};
@@ -79,8 +75,9 @@ impl Desk {
                 let unfinished = outcome.as_ref().map_or(true, |it| !it.report.status.is_final());
                 desk.drives.lock().remove(&id);
                 let _ = done.send(outcome);
-                if unfinished && desk.local.is_some() {
+                if unfinished && desk.awaited.lock().insert(id) {
                     desk.collect_later(id).await;
+                    desk.awaited.lock().remove(&id);
                 }
             });
             outcome
@@ -101,8 +98,8 @@ impl Desk {
             return Ok(played?);
         }
         let ended_earlier = self.fabric().report(id).await?.status.is_final();
-        let report = self.fabric().run(id).await?;
-        Ok(Outcome { ended_earlier, ..self.outcome(report).await? })
+        self.fabric().run(id).await?;
+        Ok(Outcome { ended_earlier, ..self.outcome(id).await? })
     }
 
     async fn collect_later(&self, id: MissionId) {
@@ -119,16 +116,9 @@ impl Desk {
     }
 
     /// A report with its results, from the log alone.
-    pub(crate) async fn outcome(&self, report: Report) -> Answer<Outcome> {
-        let (mission, _) = self.fabric().signed_plan(report.id).await?;
-        let awaited: HashSet<u32> = mission.plan().tasks.iter().flat_map(|task| task.after.clone()).collect();
-        let mut outputs = BTreeMap::new();
-        for (index, task) in (0..).zip(&report.tasks) {
-            if task.state == TaskState::Completed && !awaited.contains(&index) {
-                let output = self.fabric().output(report.id, index).await?;
-                outputs.extend(output.map(|output| (task.id.clone(), output)));
-            }
-        }
+    pub(crate) async fn outcome(&self, id: MissionId) -> Answer<Outcome> {
+        let reading = self.fabric().read(id).await?;
+        let (report, outputs) = (reading.report(), reading.results().await?);
         let was_funded = match report.status {
             MissionStatus::Unfunded => false,
             MissionStatus::Refused | MissionStatus::Cancelled if report.checks == 0 => {

@@ -13,7 +13,9 @@ use super::{
     board::{Board, Fold, MINUTE_MS},
     millis, now_ms,
 };
-use crate::api::{Attention, Chain, Concern, Divergence, Missions, Overview, Review, Stage, Throughput};
+use crate::api::{
+    Attention, Chain, Concern, Divergence, Missions, Overview, Review, Stage, Target, Throughput,
+};
 
 const MAX_SHOWN: usize = 200;
 const ETHER_DECIMALS: u8 = 18;
@@ -81,6 +83,7 @@ impl Desk {
             let place = match case.stage {
                 Stage::Local => "not yet on chain",
                 Stage::Open => "waiting for a ruling",
+                Stage::Upheld if case.target == (Target::Everything {}) => "until it is reinstated",
                 Stage::Upheld | Stage::Lifted => continue,
             };
             let title = format!("Frozen: {}, {place}", case.subject);

@@ -6,7 +6,7 @@ use alloy_primitives::Address;
 use serde::{Deserialize, Serialize};
 use trias_fabric::Report;
 use trias_input::Decimal;
-use trias_protocol::{Json, Mission, Party, TaskState};
+use trias_protocol::{Json, Mission, Party};
 
 use crate::{Node, Result, Site};
 
@@ -49,14 +49,7 @@ impl Outcome {
         opening: Vec<Decimal>,
         ended_earlier: bool,
     ) -> Result<Self> {
-        let awaited: HashSet<u32> = mission.plan().tasks.iter().flat_map(|task| task.after.clone()).collect();
-        let mut outputs = BTreeMap::new();
-        for (index, task) in (0..).zip(&report.tasks) {
-            if task.state == TaskState::Completed && !awaited.contains(&index) {
-                let output = node.fabric().output(mission.id(), index).await?;
-                outputs.extend(output.map(|output| (task.id.clone(), output)));
-            }
-        }
+        let outputs = node.fabric().read(mission.id()).await?.results().await?;
         let amounts = opening.into_iter().zip(balances(node.site(), mission).await?);
         let balances = parties(mission).zip(amounts).map(|(party, (before, after))| Balance {
             party: party.id.clone(),

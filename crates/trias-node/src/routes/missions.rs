@@ -144,7 +144,8 @@ pub(super) async fn submit(desk: Arc<Desk>, _: Nothing, submission: Submission) 
 
 pub(super) async fn show(desk: Arc<Desk>, which: Which, _: Nothing) -> Answer<Mission> {
     let (id, row) = which.find(&desk).await?;
-    let (report, (mission, _)) = (desk.fabric().report(id).await?, desk.fabric().signed_plan(id).await?);
+    let reading = desk.fabric().read(id).await?;
+    let (mission, report) = (reading.mission(), reading.report());
     let header = mission.header();
     Ok(Mission {
         id,
@@ -185,8 +186,7 @@ impl Submission {
 }
 
 pub(super) async fn report(desk: Arc<Desk>, which: Which, _: Nothing) -> Answer<Report> {
-    let report = desk.fabric().report(which.find(&desk).await?.0).await?;
-    Ok(Report(Arc::new(desk.outcome(report).await?)))
+    Ok(Report(Arc::new(desk.outcome(which.find(&desk).await?.0).await?)))
 }
 
 pub(super) async fn log(desk: Arc<Desk>, which: Which, paging: Paging) -> Answer<Page<LogEntry>> {

@@ -78,5 +78,9 @@ pub(super) async fn overview(desk: Arc<Desk>, _: Nothing, _: Nothing) -> Answer<
 pub(super) async fn check(desk: Arc<Desk>, request: Request) -> Answer<Response> {
     let record = Record::read(&body(request).await?)?;
     let edition = desk.site().institution().current().map_err(Problem::unavailable)?;
-    Ok(Json(Checker::new(Some(edition.institution())).check(&record, now())).into_response())
+    // Off the runtime's threads, which also carry freezes.
+    let verdict =
+        tokio::task::spawn_blocking(move || Checker::new(Some(edition.institution())).check(&record, now()));
+    let verdict = verdict.await.map_err(|error| Problem::new(StatusCode::INTERNAL_SERVER_ERROR, error))?;
+    Ok(Json(verdict).into_response())
 }

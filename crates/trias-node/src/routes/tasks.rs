@@ -6,7 +6,7 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 use serde_json::{Value, json};
 use trias_chain::Network;
-use trias_fabric::TaskReport;
+use trias_fabric::{Reading, TaskReport};
 use trias_protocol::{Domain, Entry, Event, Mission, TaskState, TaskTerms};
 use trias_store::MissionRow;
 
@@ -41,17 +41,18 @@ pub(super) struct Filter {
 }
 
 impl WhichTask {
-    async fn find(&self, desk: &Desk) -> Answer<(Arc<Mission>, MissionRow, u32)> {
+    async fn find(&self, desk: &Desk) -> Answer<(Reading, MissionRow, u32)> {
         let (id, row) = directory::mission(desk.store(), &self.mission).await?;
-        let (mission, _) = desk.fabric().signed_plan(id).await?;
-        let index = directory::task(&mission, &self.task)?;
-        Ok((mission, row, index))
+        let reading = desk.fabric().read(id).await?;
+        let index = directory::task(reading.mission(), &self.task)?;
+        Ok((reading, row, index))
     }
 }
 
 pub(super) async fn graph(desk: Arc<Desk>, which: Which, _: Nothing) -> Answer<Graph> {
     let (id, _) = which.find(&desk).await?;
-    let (report, (mission, _)) = (desk.fabric().report(id).await?, desk.fabric().signed_plan(id).await?);
+    let reading = desk.fabric().read(id).await?;
+    let (mission, report) = (reading.mission(), reading.report());
     let tasks = report.tasks.into_iter().zip(&mission.plan().tasks);
     let vertices =
         tasks.map(|(report, task)| Vertex { id: report.id, state: report.state, after: task.after.clone() });
@@ -60,10 +61,11 @@ pub(super) async fn graph(desk: Arc<Desk>, which: Which, _: Nothing) -> Answer<G
 
 pub(super) async fn list(desk: Arc<Desk>, which: Which, filter: Filter) -> Answer<Page<Task>> {
     let (id, _) = which.find(&desk).await?;
-    let (report, (mission, _)) = (desk.fabric().report(id).await?, desk.fabric().signed_plan(id).await?);
+    let reading = desk.fabric().read(id).await?;
+    let (mission, report) = (reading.mission(), reading.report());
     let tasks =
         (0..).zip(report.tasks).filter(|(_, task)| filter.state.is_none_or(|state| task.state == state));
-    let tasks = tasks.filter_map(|(index, report)| Some((u64::from(index), task(&mission, index, report)?)));
+    let tasks = tasks.filter_map(|(index, report)| Some((u64::from(index), task(mission, index, report)?)));
     Paging { cursor: filter.cursor, limit: filter.limit }.cut(tasks)
 }
 
@@ -76,21 +78,22 @@ fn task(mission: &Mission, index: u32, report: TaskReport) -> Option<Task> {
 }
 
 pub(super) async fn show(desk: Arc<Desk>, which: WhichTask, _: Nothing) -> Answer<TaskDetail> {
-    let (mission, row, index) = which.find(&desk).await?;
-    let report = desk.fabric().report(mission.id()).await?.tasks.into_iter().nth(index as usize);
+    let (reading, row, index) = which.find(&desk).await?;
+    let mission = reading.mission();
+    let report = reading.report().tasks.into_iter().nth(index as usize);
     let verdict = report.as_ref().and_then(|report| report.verdict.clone());
-    let (task, planned) = (report.and_then(|report| task(&mission, index, report)).zip(mission.task(index)))
+    let (task, planned) = (report.and_then(|report| task(mission, index, report)).zip(mission.task(index)))
         .ok_or_else(|| Problem::unknown("there is no such task"))?;
     let (mut timeline, mut from, network) = (Vec::new(), 0, desk.network());
     loop {
         let page = desk.entries(&row, from, ENTRIES_PER_READ).await?;
-        timeline.extend(page.iter().filter_map(|entry| moment(&mission, index, entry, &network)));
+        timeline.extend(page.iter().filter_map(|entry| moment(mission, index, entry, &network)));
         if page.len() < ENTRIES_PER_READ as usize {
             break;
         }
         from += u64::from(ENTRIES_PER_READ);
     }
-    let output = desk.fabric().output(mission.id(), index).await?;
+    let output = reading.output(index).await?;
     Ok(TaskDetail { task, input: planned.input.clone(), output, verdict, timeline })
 }
 
@@ -148,7 +151,8 @@ fn moment(mission: &Mission, index: u32, entry: &Entry, network: &Network) -> Op
 }
 
 pub(super) async fn retry(desk: Arc<Desk>, which: WhichTask, _: Nothing) -> Answer<Nothing> {
-    let (mission, _, index) = which.find(&desk).await?;
+    let (reading, _, index) = which.find(&desk).await?;
+    let mission = reading.mission();
     desk.fabric().retry(mission.id(), index).await?;
     Ok(Nothing {})
 }
@@ -159,10 +163,11 @@ pub(super) async fn reviews(desk: Arc<Desk>, _: Nothing, paging: Paging) -> Answ
 }
 
 pub(super) async fn review_form(desk: Arc<Desk>, which: WhichTask, _: Nothing) -> Answer<ReviewForm> {
-    let (mission, row, index) = which.find(&desk).await?;
+    let (reading, row, index) = which.find(&desk).await?;
+    let mission = reading.mission();
     let review =
         desk.board().await?.fold(row.number).and_then(|fold| fold.reviews().find(|it| it.index == index));
-    let output = desk.fabric().output(mission.id(), index).await?;
+    let output = reading.output(index).await?;
     // The reviewer must sign what is shown, and nothing else.
     let (review, output) =
         (review.zip(output).filter(|(review, output)| review.output_hash == output.hash()))
@@ -177,7 +182,8 @@ pub(super) async fn review_form(desk: Arc<Desk>, which: WhichTask, _: Nothing) -
 }
 
 pub(super) async fn review(desk: Arc<Desk>, which: WhichTask, opinion: Opinion) -> Answer<Nothing> {
-    let (mission, _, index) = which.find(&desk).await?;
+    let (reading, _, index) = which.find(&desk).await?;
+    let mission = reading.mission();
     desk.fabric().review(mission.id(), index, opinion.signature.0).await?;
     Ok(Nothing {})
 }
