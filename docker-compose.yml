@@ -14,7 +14,6 @@ x-trias: &trias
     TRIAS_RPC_URLS: http://anvil:8545
 
 x-agent: &agent
-  <<: *trias
   restart: unless-stopped
   depends_on:
     setup: { condition: service_completed_successfully }
@@ -57,19 +56,19 @@ services:
       anvil: { condition: service_healthy }
 
   ledger-agent:
-    <<: *agent
+    <<: [*trias, *agent]
     command: [agent, serve, ledger_agent, --listen, "0.0.0.0:7421", --endpoint, "http://ledger-agent:7421"]
 
   audit-agent:
-    <<: *agent
+    <<: [*trias, *agent]
     command: [agent, serve, audit_agent, --listen, "0.0.0.0:7421", --endpoint, "http://audit-agent:7421"]
 
   report-agent:
-    <<: *agent
+    <<: [*trias, *agent]
     command: [agent, serve, report_agent, --listen, "0.0.0.0:7421", --endpoint, "http://report-agent:7421"]
 
   export-agent:
-    <<: *agent
+    <<: [*trias, *agent]
     command: [agent, serve, export_agent, --listen, "0.0.0.0:7421", --endpoint, "http://export-agent:7421"]
 
   node:

@@ -5,6 +5,7 @@ use std::{io, net::Ipv4Addr, path::PathBuf, sync::Arc, time::Duration};
 use tokio::sync::broadcast::error::RecvError;
 use trias_check::Status;
 use trias_fabric::Report;
+use trias_input::Plain;
 use trias_node::{Client, Daemon, DaemonOptions, Draft, Local, Outcome, Project};
 use trias_protocol::MissionStatus;
 
@@ -71,6 +72,10 @@ async fn by_daemon(client: &Client, project: Project, args: &Args) -> Result<Out
             outcome = &mut run => {
                 let outcome = outcome?;
                 tail.catch_up(client).await?;
+                if outcome.report.status == MissionStatus::Unfunded {
+                    let sponsor = Plain(&mission.sponsor.id);
+                    note(format_args!("{sponsor} must fund it: trias mission fund .trias/plans/{id}.json"));
+                }
                 return Ok(outcome);
             }
             () = tokio::time::sleep(POLL_EVERY) => tail.catch_up(client).await?,

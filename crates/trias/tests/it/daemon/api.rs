@@ -91,6 +91,13 @@ fn the_example_missions_read_as_the_document_says() {
     metrics.is(200).says("trias_ready 1").says("trias_task_events_total{event=\"settled\"} 4");
     assert!(!metrics.says("trias_attention{kind=\"freeze\"} 1").text.contains("0x"));
 
+    // A token is no approval, even where the daemon has the approver's key.
+    let mut unsigned = of("spending-review", "/plan");
+    unsigned["plan"]["header"]["name"] = "unsigned".into();
+    unsigned["approval"]["signatures"] = json!([]);
+    assert_eq!(node.post(&node.operator, "/v1/missions", &unsigned).is(200).json()["status"], "refused");
+    let overview = get("/v1/overview");
+
     // The figures are those of the logs, and not of this process.
     node.stop().exits(0);
     let after = project.trias(&["status", "--json"]).exits(3).json();

@@ -4,6 +4,7 @@ mod access;
 mod alerts;
 mod api;
 mod commands;
+mod compose;
 
 use std::{
     io::Write,
