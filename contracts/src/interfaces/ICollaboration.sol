@@ -149,8 +149,8 @@ interface ICollaboration {
     function execute(bytes32 id, bytes calldata task, Call[] calldata calls, PlanPath calldata path) external;
 
     /// @notice Declares that no more work will be routed, and starts the grace period unless it has begun.
-    /// Operator role only. Does nothing the second time.
-    function finish(bytes32 id) external;
+    /// Anchors the log too, if it is longer than the last. Operator role only. A repeat does nothing.
+    function finish(bytes32 id, uint64 logSize, bytes32 logRoot) external;
 
     /// @notice Starts the grace period. Sponsor only. Does nothing if the mission has ended.
     function cancel(bytes32 id) external;

@@ -99,9 +99,10 @@ abstract contract Missions is Credits, EIP712 {
     }
 
     /// @inheritdoc ICollaboration
-    function finish(bytes32 id) external {
+    function finish(bytes32 id, uint64 logSize, bytes32 logRoot) external {
         Checks.callerHas(MANAGEMENT, Role.Operator);
         Mission storage m = _ledger(id).mission;
+        if (logSize > m.logSize) _anchor(id, m, logSize, logRoot, msg.sender);
         if (m.recorded == MissionStatus.Finished || m.recorded == MissionStatus.Closed) return;
         emit Events.Finished(id, _end(m, MissionStatus.Finished));
     }
@@ -145,6 +146,12 @@ abstract contract Missions is Credits, EIP712 {
     function _status(Mission storage m) internal view returns (MissionStatus) {
         bool expired = m.recorded == MissionStatus.Open && block.timestamp >= m.deadline;
         return expired ? MissionStatus.Expired : m.recorded;
+    }
+
+    function _anchor(bytes32 id, Mission storage m, uint64 logSize, bytes32 logRoot, address by) internal {
+        Checks.within("logSize", logSize, 0, type(uint40).max);
+        (m.logSize, m.logRoot) = (uint256(logSize).toUint40(), logRoot);
+        emit Events.Anchored(id, logSize, logRoot, by);
     }
 
     function _close(bytes32 id, Mission storage m) internal {

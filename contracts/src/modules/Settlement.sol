@@ -48,9 +48,7 @@ abstract contract Settlement is Missions {
         require(MANAGEMENT.hasRole(needed, attester), Errors.MissingRole(needed, attester));
 
         if (signed.logSize > m.logSize && MANAGEMENT.hasRole(Role.Operator, attester)) {
-            Checks.within("logSize", signed.logSize, 0, type(uint40).max);
-            (m.logSize, m.logRoot) = (uint256(signed.logSize).toUint40(), signed.logRoot);
-            emit Events.Anchored(signed.mission, signed.logSize, signed.logRoot, attester);
+            _anchor(signed.mission, m, signed.logSize, signed.logRoot, attester);
         }
         if (signed.results.length == 0) return;
 

@@ -4,13 +4,13 @@ use std::{collections::HashMap, sync::Arc};
 
 use alloy_primitives::{B256, Bytes};
 use alloy_sol_types::{SolCall, sol};
-use trias_chain::{ChainError, Rpc};
-use trias_input::Timestamp;
-use trias_protocol::{Approval, Approved, Basis, End, Event, LOG_VERSION, Mission, Tier};
+use trias_chain::{ChainError, Contracts, Rpc};
+use trias_input::{Plain, Timestamp};
+use trias_protocol::{Approval, Approved, Basis, End, Event, LOG_VERSION, Mission, Tier, Token};
 use trias_store::{NewMission, Signal, StoreError};
 
 use crate::{
-    FabricError, Notice, Result, Summary,
+    FabricError, Notice, Result, Summary, alignment,
     authority::{Grounds, Objection, Signers},
     clock,
     error::to_json,
@@ -43,6 +43,7 @@ pub(crate) async fn admit(
     validate(core, &mission)?;
     let view = core.watch.catch_up().await?;
     let edition = core.edition(&view)?;
+    check_token(&core.contracts.at(view.hash), &mission.header().token).await?;
     let by_contract = !Signers::of(&mission, &approval, false).is_approver(mission.header())
         && vouches(core.contracts.rpc(), view.hash, &mission, &approval).await?;
     let signers = Signers::of(&mission, &approval, by_contract);
@@ -53,7 +54,8 @@ pub(crate) async fn admit(
         let number = grounds.approvals();
         let mut approved = approved(&mission, now)?;
         grounds.count(&approved);
-        let doomed = first_doomed(&grounds, &mission, &signers, now);
+        let doomed =
+            first_doomed(&grounds, &mission, &signers, now).or_else(|| first_misread(core, &mission, now));
         approved.refused = doomed.is_some();
         let approved = to_json(&approved);
         grounds.push(&approved)?;
@@ -110,6 +112,19 @@ fn validate(core: &Core, mission: &Mission) -> Result<()> {
     Ok(())
 }
 
+/// With other decimals, the pre-check would judge a smaller value than the contracts pay.
+async fn check_token(chain: &Contracts, stated: &Token) -> Result<()> {
+    let (symbol, decimals) = tokio::try_join!(chain.symbol(), chain.decimals())?;
+    if (&symbol, decimals) == (&stated.symbol, stated.decimals) {
+        return Ok(());
+    }
+    let (real, said) = (Plain(&symbol), Plain(&stated.symbol));
+    Err(FabricError::Invalid(format!(
+        "the plan is in {said} with {} decimals, and the deployment pays {real} with {decimals}; make it again",
+        stated.decimals
+    )))
+}
+
 /// Whether the approver is a contract that accepts the approval, by ERC-1271.
 async fn vouches(rpc: &Rpc, block: B256, mission: &Mission, approval: &Approval) -> Result<bool> {
     let [signature] = approval.signatures.as_slice() else { return Ok(false) };
@@ -124,15 +139,21 @@ async fn vouches(rpc: &Rpc, block: B256, mission: &Mission, approval: &Approval)
 
 pub(crate) fn approved(mission: &Mission, at: Timestamp) -> Result<Approved> {
     let header = mission.header();
-    let usd = mission.budget().checked_mul(&header.token.usd);
+    let usd = mission.value_usd();
     Ok(Approved {
         mission: mission.id(),
         proposer: header.proposer.id.clone(),
         approver: header.approver.id.clone(),
         mandate: header.designation_chain.last().map(|link| link.mandate.clone()),
         at,
-        usd: usd.ok_or_else(|| FabricError::Invalid("the budget in dollars has too many digits".into()))?,
+        usd: usd.ok_or_else(|| FabricError::Invalid("the value in dollars has too many digits".into()))?,
         refused: false,
+    })
+}
+
+fn first_misread(core: &Core, mission: &Mission, now: Timestamp) -> Option<Doomed> {
+    mission.transactions().find_map(|(task, _)| {
+        Some(Doomed { task, objections: vec![(0, alignment::misread(core, mission, task, now)?)] })
     })
 }
 
@@ -145,6 +166,10 @@ pub(crate) fn first_doomed(
     // Most tasks of a large plan ask the same question.
     let mut answers = HashMap::new();
     (0..).zip(mission.plan().tasks.iter().zip(mission.tree().tasks())).find_map(|(index, (task, terms))| {
+        if task.transaction.is_some() {
+            let objection = grounds.precheck(mission, signers, (index, 0), now).err()?;
+            return Some(Doomed { task: index, objections: vec![(0, objection)] });
+        }
         let (needed, panel) = match task.tier {
             Tier::Consensus { quorum } => (usize::from(quorum), Some(terms.budget())),
             Tier::Attested | Tier::Reviewed { .. } => (1, None),

@@ -5,6 +5,7 @@
 //! and a checkpoint. Every step is appended to the mission's log, which is all the state there is.
 
 mod admit;
+mod alignment;
 pub mod audit;
 mod authority;
 mod bells;

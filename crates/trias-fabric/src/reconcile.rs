@@ -4,7 +4,7 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 use trias_chain::{MissionRecord, MissionStatus, Settlement};
-use trias_protocol::{Anchor, Event, Mission, MissionId, TaskProgress};
+use trias_protocol::{Anchor, Event, Lane, Mission, MissionId, TaskProgress};
 
 use crate::log::State;
 
@@ -180,6 +180,11 @@ impl Comparison {
             let (node, chain, action) = match (progress.settled, paid) {
                 (true, false) => ("paid", "not paid", Action::Rewind),
                 (false, true) if progress.verified.is_some() => ("verified", "paid", Action::Adopt),
+                (false, true)
+                    if task.transaction.is_some() && progress.lanes.iter().any(Lane::may_have_run) =>
+                {
+                    ("sent", "made", Action::Adopt)
+                }
                 (false, true) if log_is_short => ("not verified", "paid", Action::Adopt),
                 (false, true) => ("never verified", "paid", Action::Freeze),
                 _ => continue,

@@ -1,6 +1,8 @@
 //! What an operator can tune.
 
-use std::time::Duration;
+use std::{sync::Arc, time::Duration};
+
+use trias_alignment::Aligner;
 
 use trias_chain::{Finality, FollowerConfig, SenderConfig};
 use trias_input::Decimal;
@@ -27,10 +29,12 @@ pub struct Settings {
     pub max_outage: Duration,
     /// In an outage, the most tokens' worth of work that may be begun and not settled.
     pub max_unanchored: Decimal,
-    /// How sure a block must be before a ruling in it lifts a freeze.
+    /// How sure a block must be before a ruling in it lifts a freeze, or a transaction task builds on it.
     pub finality: Finality,
     /// How many tasks in a row a service may fail before the Guardian freezes it.
     pub max_failures: u32,
+    /// Checks that the calls of a transaction task do what it says.
+    pub aligner: Arc<Aligner>,
     /// Where sidecars may be.
     pub egress: EgressPolicy,
     /// How the node's transactions are sent.
@@ -52,6 +56,7 @@ impl Default for Settings {
             max_unanchored: Decimal::from(1_000),
             finality: Finality::Safe,
             max_failures: 20,
+            aligner: Arc::default(),
             egress: EgressPolicy::default(),
             sender: SenderConfig::default(),
             follower: FollowerConfig::default(),

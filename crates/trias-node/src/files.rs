@@ -7,22 +7,28 @@ use std::{
     path::Path,
 };
 
+use schemars::JsonSchema;
 use serde::{Deserialize, Serialize, de::DeserializeOwned};
 use tempfile::NamedTempFile;
-use trias_input::{Diagnostic, Source};
+use trias_input::{Diagnostic, Source, lenient};
 
 use crate::{NodeError, Result};
+
+/// A format's version as a person writes it, with or without quotes.
+#[derive(Debug, Deserialize, JsonSchema)]
+#[schemars(inline)]
+pub(crate) struct Version(#[serde(deserialize_with = "lenient::whole")] u32);
 
 /// Reads a format whose newest version is `newest`. A later one is refused for its version, and not for
 /// whichever of its keys is new.
 pub(crate) fn parse_versioned<T: DeserializeOwned>(source: &Source, newest: u32) -> Result<T, Diagnostic> {
     #[derive(Deserialize)]
     struct Versioned {
-        version: Option<u32>,
+        version: Option<Version>,
     }
     let discreet = |error| without_urls(error, source);
     match source.parse::<Versioned>().map_err(discreet)?.version {
-        Some(found) if !(1..=newest).contains(&found) => Err(source
+        Some(Version(found)) if !(1..=newest).contains(&found) => Err(source
             .error_at(
                 "version",
                 format!("this file has format version {found}, and this Trias reads {newest}"),

@@ -33,7 +33,7 @@ pub use client::{Client, Submitted};
 pub use daemon::{Daemon, DaemonOptions};
 pub use error::NodeError;
 pub use keyring::{KeyInfo, Keyring, Prompt};
-pub use local::{Activity, Balance, Local, Observer, Outcome};
+pub use local::{Activity, Balance, Benchmark, Latency, Local, Observer, Outcome, Workload};
 pub use mission::{Draft, SignedPlan, Standing};
 pub use node::Node;
 pub use project::{Project, ServiceEntry};

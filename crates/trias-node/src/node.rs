@@ -20,7 +20,8 @@ impl Node {
     /// Starts the fabric on the store of [`Project::open_store`](crate::Project::open_store). No mission
     /// runs until the fabric is asked to run or resume it.
     pub async fn start(site: Site, store: Store) -> Result<Self> {
-        let (key, settings) = (site.keyring().node()?, site.project().settings(site.is_local())?);
+        let (key, mut settings) = (site.keyring().node()?, site.project().settings(site.is_local())?);
+        settings.aligner = site.project().aligner()?.into();
         let (contracts, institution) = (site.contracts().clone(), site.institution().clone());
         let fabric = Fabric::start(store.clone(), contracts, key, institution, settings).await?;
         Ok(Self { site, store, fabric })

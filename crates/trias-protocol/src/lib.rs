@@ -27,7 +27,7 @@ pub use messages::{
 };
 pub use plan::{
     Binding, Candidate, Disclosure, Header, Limits, Link, Mission, PLAN_VERSION, Party, Plan, PlanError,
-    Provider, Retry, Task, Token,
+    Provider, Retry, Task, Token, Transaction,
 };
 pub use scope::Scope;
 pub use state::{

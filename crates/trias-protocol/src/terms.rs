@@ -131,7 +131,7 @@ pub enum TermsError {
     /// Too many payees.
     #[error("the plan pays more than {MAX_PAYEES} different services; split it into several missions")]
     TooManyPayees,
-    /// The budget does not fit 128 bits.
+    /// The budget does not fit the 96 bits of an escrow.
     #[error("the prices add up to more than the contracts can hold; lower them")]
     BudgetOverflow,
     /// One task is at fault.
@@ -269,7 +269,7 @@ impl PlanTree {
             let checked = if task.index == index { task.check() } else { Err(TaskFault::Misplaced) };
             checked.map_err(|fault| TermsError::Task { index, fault })?;
             let total = task.checked_budget().and_then(|cost| budget.checked_add(cost));
-            budget = total.ok_or(TermsError::BudgetOverflow)?;
+            budget = total.filter(|total| total >> 96 == 0).ok_or(TermsError::BudgetOverflow)?;
             let mut own = Vec::new();
             for payee in task.offers.iter().map(Offer::payee) {
                 let place = if let Some(&place) = places.get(&payee) {

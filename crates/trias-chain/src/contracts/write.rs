@@ -6,7 +6,7 @@ use alloy::{
     sol_types::{SolCall, SolConstructor},
 };
 use trias_protocol::{
-    AgentId, Approval, Call, Checkpoint, MissionId, MissionTerms, Payee, PlanPath, Scope, ServiceId,
+    AgentId, Anchor, Approval, Call, Checkpoint, MissionId, MissionTerms, Payee, PlanPath, Scope, ServiceId,
     TaskProof,
 };
 
@@ -71,9 +71,11 @@ impl Contracts {
         tx(self.deployment.collaboration, call)
     }
 
-    /// Declares that no more work will be routed. An operator sends it; a repeat does nothing.
-    pub fn finish(&self, mission: MissionId) -> Tx {
-        tx(self.deployment.collaboration, Collaboration::finishCall { id: mission.0 })
+    /// Anchors a mission's whole log, and declares that no more work will be routed. An operator sends it; a
+    /// repeat does nothing.
+    pub fn finish(&self, mission: MissionId, log: Anchor) -> Tx {
+        let call = Collaboration::finishCall { id: mission.0, logSize: log.size, logRoot: log.root };
+        tx(self.deployment.collaboration, call)
     }
 
     /// Starts the grace period. The sponsor sends it; a repeat does nothing.

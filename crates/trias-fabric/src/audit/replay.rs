@@ -7,8 +7,8 @@ use std::{
 
 use alloy_primitives::{B256, Signature};
 use trias_protocol::{
-    Approved, Basis, Delivery, Domain, Entry, Event, Json, LOG_VERSION, Mission, Progress, Review, Tier,
-    recover,
+    Approved, Basis, Delivery, Domain, Entry, Event, Json, LOG_VERSION, Lane, Mission, Progress, Review,
+    Tier, recover,
 };
 
 use super::{
@@ -85,6 +85,8 @@ impl<'a> Replay<'a> {
         let doomed = admit::first_doomed(&grounds, &replay.mission, &replay.signers, basis.at).is_some();
         match (replay.refused.is_some(), doomed) {
             (false, true) => Err("it admits a plan that the pre-check refuses".into()),
+            // Its calldata may have been the cause, and that verdict is not replayed.
+            (true, false) if replay.mission.transactions().next().is_some() => Ok(replay),
             (true, false) => Err("it refuses a plan that the pre-check passes".into()),
             _ => Ok(replay),
         }
@@ -137,6 +139,11 @@ impl<'a> Replay<'a> {
     fn refusal(&mut self, lane: (u32, u8), basis: &Basis, logged: &Json, evidence: &mut Evidence) -> Checked {
         self.audit.verdicts += 1;
         let verdict = self.grounds(basis, evidence)?.precheck(&self.mission, &self.signers, lane, basis.at);
+        // Alignment is judged only once authority has passed. It rests on lists, a simulation and a judge
+        // that an export does not hold.
+        if verdict.is_ok() && self.is_transaction(lane.0) {
+            return Ok(());
+        }
         // A later release may word the same verdict otherwise.
         let status = |verdict: &Json| verdict.to_value().get("status").cloned();
         match verdict.err().and_then(|objection| objection.verdict) {
@@ -225,6 +232,7 @@ impl<'a> Replay<'a> {
                     }
                     continue;
                 }
+                None if self.was_sent(task) => continue,
                 Some(_) if !partial => "was paid for another output than the log verified",
                 None if !partial => "was paid, and the log never verified it",
                 _ => "",
@@ -250,6 +258,16 @@ impl<'a> Replay<'a> {
                 format!("task `{}` is paid in the log, and not on chain", self.name(index)),
             );
         }
+    }
+
+    fn is_transaction(&self, task: u32) -> bool {
+        self.mission.task(task).is_some_and(|task| task.transaction.is_some())
+    }
+
+    /// Whether it is a transaction task that the log cleared. The contract has held its calls to the plan.
+    fn was_sent(&self, task: u32) -> bool {
+        self.is_transaction(task)
+            && self.progress.task(task).is_some_and(|it| it.lanes.iter().any(Lane::may_have_run))
     }
 
     fn name(&self, task: u32) -> String {

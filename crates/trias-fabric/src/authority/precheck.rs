@@ -4,10 +4,10 @@ use alloy_primitives::{Address, Signature};
 use serde::de::{Deserialize, IntoDeserializer, value};
 use trias_authority::{self as authority, EntityRef, Institution, Method, Request, Status};
 use trias_chain::Body;
-use trias_check::authorize;
+use trias_check::{Verdict, authorize};
 use trias_input::{Timestamp, normalize};
 use trias_protocol::{
-    Approval, Basis, Disclosure, Header, Json, Link, Mission, Party, Provider, Tier, recover,
+    Approval, Basis, Disclosure, Header, Json, Link, Mission, Party, Provider, Tier, Transaction, recover,
 };
 
 use super::Grounds;
@@ -28,6 +28,20 @@ pub(crate) struct Objection {
     pub(crate) reason: String,
     /// There is none when the plan could not even be put to the rules.
     pub(crate) verdict: Option<Json>,
+}
+
+impl From<Verdict> for Objection {
+    fn from(verdict: Verdict) -> Self {
+        let json = serde_json::to_value(&verdict).ok().and_then(|value| Json::new(&value).ok());
+        Self { reason: verdict.reasoning, verdict: json }
+    }
+}
+
+/// Where a task's value goes.
+#[derive(Clone, Copy)]
+enum Payee<'a> {
+    Provider(&'a Provider),
+    Transaction(&'a Transaction),
 }
 
 /// The accounts that signed a mission. Empty if any signature is not one.
@@ -94,44 +108,49 @@ impl Grounds {
     ) -> Result<Pass, Objection> {
         let institution = self.edition.institution();
         let unfit = |reason| Objection { reason, verdict: None };
-        let (request, provider) = request(mission, task, candidate).map_err(unfit)?;
+        let (request, payee) = request(mission, task, candidate).map_err(unfit)?;
         let request = Request { approval: Some(signers.act(mission.header(), institution, now)), ..request };
         if institution.check(&request, &self.history, now).status() != Status::Pass {
-            let verdict = authorize(institution, &request, &self.history, now);
-            let json = serde_json::to_value(&verdict).ok().and_then(|value| Json::new(&value).ok());
-            return Err(Objection { reason: verdict.reasoning, verdict: json });
+            return Err(authorize(institution, &request, &self.history, now).into());
         }
-        bind(mission.header(), provider, institution, now).map_err(unfit)?;
+        bind(mission.header(), payee, institution, now).map_err(unfit)?;
         Ok(Pass(self.basis(now)))
     }
 }
 
 /// All of the request but the act of approving.
-fn request(mission: &Mission, index: u32, candidate: u8) -> Result<(Request, &Provider), String> {
+fn request(mission: &Mission, index: u32, candidate: u8) -> Result<(Request, Payee<'_>), String> {
     let header = mission.header();
-    let found = mission.task(index).zip(mission.candidate(index, candidate));
-    let (task, (provider, offer)) = found.ok_or("the plan has no such task")?;
-    // A whole panel is paid for one task.
-    let price = match (task.tier, mission.tree().tasks().get(index as usize)) {
-        (Tier::Consensus { .. }, Some(terms)) => terms.budget(),
-        _ => offer.price,
-    };
+    let task = mission.task(index).ok_or("the plan has no such task")?;
     let link = |Link { from, to, mandate, root }| authority::Link { from, to, mandate, root };
-    let request = Request {
+    let mut request = Request {
         actor: Some(header.sponsor.id.clone()),
         proposer: Some(header.proposer.id.clone()),
-        executor: Some(provider.agent.clone()),
-        beneficiary: Some(provider.principal.id.clone()),
-        recipient: Some(provider.principal.address.to_string()),
         operation: Some(task.operation.clone()),
-        value_usd: mission.tokens(price).checked_mul(&header.token.usd),
         approver: Some(header.approver.id.clone()),
         disclosures: header.disclosures.iter().map(disclosure).collect::<Result<_, _>>()?,
         chain: header.designation_chain.iter().cloned().map(link).collect(),
         own_entry: Some(mission.id().to_string()),
         ..Request::default()
     };
-    Ok((request, provider))
+    if let Some(transaction) = &task.transaction {
+        request.has_transactions = true;
+        request.beneficiary.clone_from(&transaction.beneficiary);
+        request.recipient = Some(transaction.recipient.to_string());
+        request.value_usd = transaction.value_usd();
+        return Ok((request, Payee::Transaction(transaction)));
+    }
+    let (provider, offer) = mission.candidate(index, candidate).ok_or("the task has no such candidate")?;
+    // A whole panel is paid for one task.
+    let price = match (task.tier, mission.tree().tasks().get(index as usize)) {
+        (Tier::Consensus { .. }, Some(terms)) => terms.budget(),
+        _ => offer.price,
+    };
+    request.executor = Some(provider.agent.clone());
+    request.beneficiary = Some(provider.principal.id.clone());
+    request.recipient = Some(provider.principal.address.to_string());
+    request.value_usd = mission.tokens(price).checked_mul(&header.token.usd);
+    Ok((request, Payee::Provider(provider)))
 }
 
 fn disclosure(disclosed: &Disclosure) -> Result<authority::Disclosure, String> {
@@ -149,12 +168,7 @@ fn disclosure(disclosed: &Disclosure) -> Result<authority::Disclosure, String> {
 }
 
 /// The rules judge names, and the contracts pay accounts. This holds each account to its name.
-fn bind(
-    header: &Header,
-    provider: &Provider,
-    institution: &Institution,
-    now: Timestamp,
-) -> Result<(), String> {
+fn bind(header: &Header, payee: Payee<'_>, institution: &Institution, now: Timestamp) -> Result<(), String> {
     let owns = |role: &str, party: &Party, at| match institution.entity(&party.id) {
         Some(entity) if has_key(entity, party.address, at) => Ok(()),
         _ => Err(format!(
@@ -167,6 +181,19 @@ fn bind(
     if *address != Party::keyless(id) || institution.entity(id).is_none_or(EntityRef::has_keys) {
         owns("proposer", &header.proposer, header.issued_at)?;
     }
+    let provider = match payee {
+        Payee::Provider(provider) => provider,
+        Payee::Transaction(&Transaction { recipient, beneficiary: Some(ref id), .. }) => {
+            return owns("beneficiary", &Party { id: id.clone(), address: recipient }, now);
+        }
+        // Leaving the beneficiary out must not hide a tie to it.
+        Payee::Transaction(Transaction { recipient, .. }) => {
+            let holder = institution.key_holder(&recipient.to_string(), now);
+            return holder.filter(|_| Some(*recipient) != header.account).map_or(Ok(()), |holder| {
+                Err(format!("{recipient} is a key of `{}`; name it as the beneficiary", holder.id()))
+            });
+        }
+    };
     owns("principal", &provider.principal, now)?;
 
     let answers = institution.entity(&provider.agent).map(|agent| agent.principal(now).id());

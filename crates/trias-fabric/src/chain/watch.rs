@@ -24,7 +24,9 @@ const SAVE_EVERY: Duration = Duration::from_mins(5);
 pub(crate) struct View {
     pub(crate) block: u64,
     pub(crate) hash: B256,
-    /// When that block was known to be the newest.
+    /// The newest block that has the configured finality.
+    pub(crate) confirmed: Option<u64>,
+    /// When `block` was known to be the newest.
     pub(crate) seen: Instant,
     pub(crate) institution: Option<B256>,
     /// Grows with each reorg.
@@ -192,7 +194,9 @@ impl Watch {
             None => self.contracts.at(head.hash).institution().await?.map(|known| known.digest),
         };
         let Reader { reorgs, registry, .. } = *reader;
-        let view = View { block: head.number, hash: head.hash, seen, institution, reorgs, registry };
+        let confirmed = update.confirmed(self.settings.finality);
+        let view =
+            View { block: head.number, hash: head.hash, confirmed, seen, institution, reorgs, registry };
         *self.view.write() = Some(view);
 
         if unchanged.is_none_or(|last| last.seen.elapsed() > self.settings.stale_after) {

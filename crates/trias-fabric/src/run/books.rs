@@ -2,7 +2,10 @@
 //!
 //! Only the books settle or reconcile, one thing at a time, so neither ever sees the other half done.
 
-use std::{collections::HashSet, sync::Arc};
+use std::{
+    collections::{HashMap, HashSet},
+    sync::Arc,
+};
 
 use tokio::time::{Instant, sleep_until};
 use tokio_util::sync::CancellationToken;
@@ -31,6 +34,8 @@ pub(super) struct Books {
     pub(super) claimable: HashSet<u32>,
     /// The last full reconciliation. `None` while a transaction's fate is unknown.
     pub(super) agreed: Option<View>,
+    /// For each transaction task, the first view that showed all before it as settled.
+    pub(super) ripe: HashMap<u32, View>,
     record: Option<MissionRecord>,
     trouble: Option<String>,
 }
@@ -42,8 +47,8 @@ fn is_finished(record: &MissionRecord) -> bool {
 impl Books {
     pub(super) fn new(run: Arc<Run>) -> Self {
         let batch = run.core.settings.batch;
-        let (set_aside, claimable) = Default::default();
-        Self { run, batch, set_aside, floor: 0, claimable, agreed: None, record: None, trouble: None }
+        let (set_aside, claimable, ripe) = Default::default();
+        Self { run, batch, set_aside, floor: 0, claimable, agreed: None, ripe, record: None, trouble: None }
     }
 
     /// Settles and reconciles beside the running tasks. Trouble with the chain does not stop them here:
@@ -64,6 +69,7 @@ impl Books {
                 self.reconcile().await?;
                 if due {
                     self.settle().await?;
+                    self.transact().await?;
                     run.summarize().await?;
                     next = Instant::now() + run.core.settings.checkpoint_every;
                 }
@@ -214,12 +220,8 @@ impl Books {
 
         if let Some(record) = &self.record {
             let anchor = run.log.anchor().await?;
-            if record.anchor != anchor {
-                let checkpoint = self.sign(anchor, Vec::new())?;
-                self.floor = core.sender.send(core.contracts.checkpoint(&checkpoint)).await?.block_number;
-            }
-            if !is_finished(record) {
-                self.floor = core.sender.send(core.contracts.finish(run.id())).await?.block_number;
+            if record.anchor != anchor || !is_finished(record) {
+                self.floor = core.sender.send(core.contracts.finish(run.id(), anchor)).await?.block_number;
             }
         }
         let view = self.reconcile().await?;

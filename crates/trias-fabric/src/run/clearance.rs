@@ -3,7 +3,7 @@
 
 use std::{sync::Arc, time::Duration};
 
-use trias_protocol::{Awaiting, Event, Hold, TaskTerms};
+use trias_protocol::{Awaiting, Basis, Event, Hold, TaskTerms};
 
 use super::Run;
 use crate::{
@@ -45,8 +45,13 @@ impl From<FabricError> for Denial {
     }
 }
 
-fn hold(on: Awaiting, reason: impl Into<String>) -> Denial {
+pub(super) fn hold(on: Awaiting, reason: impl Into<String>) -> Denial {
     Denial::Hold(Hold { on, reason: reason.into() })
+}
+
+pub(super) fn refused(task: u32, candidate: u8, basis: Basis, objection: Objection) -> Denial {
+    let Objection { reason, verdict } = objection;
+    Denial::Out(Box::new(Event::Refused { task, candidate, basis, reason, verdict }))
 }
 
 impl Run {
@@ -61,21 +66,9 @@ impl Run {
             view.ok_or_else(|| hold(Awaiting::Chain, "the chain does not show the mission as funded"))?;
         let limit = self.exposure_limit(&view)?;
         let listing = core.registry.listing(offer.service, &view).await.map_err(FabricError::from)?;
-        let grounds = core.archive.grounds(&core.edition(&view)?, self.log.number + 1).await?;
-
-        let now = clock::now();
-        let refused = |Objection { reason, verdict }| {
-            Denial::Out(Box::new(Event::Refused {
-                task,
-                candidate,
-                basis: grounds.basis(now),
-                reason,
-                verdict,
-            }))
-        };
-        let pass =
-            grounds.precheck(self.mission(), &self.signers, (task, candidate), now).map_err(refused)?;
-        listing.fits(provider).map_err(|reason| refused(Objection { reason, verdict: None }))?;
+        let pass = self.precheck(task, candidate, &view).await?;
+        let unfit = |reason| refused(task, candidate, pass.basis(), Objection { reason, verdict: None });
+        listing.fits(provider).map_err(unfit)?;
 
         let value = self.mission().tree().tasks().get(task as usize).map_or(0, TaskTerms::budget);
         if !core.exposure.reserve(self.id(), task, value, limit) {
@@ -84,9 +77,16 @@ impl Run {
         Ok(Clearance { pass, permit, listing })
     }
 
+    pub(super) async fn precheck(&self, task: u32, candidate: u8, view: &View) -> Result<Pass, Denial> {
+        let grounds = self.core.archive.grounds(&self.core.edition(view)?, self.log.number + 1).await?;
+        let now = clock::now();
+        let checked = grounds.precheck(self.mission(), &self.signers, (task, candidate), now);
+        checked.map_err(|objection| refused(task, candidate, grounds.basis(now), objection))
+    }
+
     /// Work on top of a result that may never be paid could not be paid either, so a freeze on an unsettled
     /// predecessor stops its successors too.
-    fn permit(&self, task: u32, candidate: u8) -> Result<Permit, Denial> {
+    pub(super) fn permit(&self, task: u32, candidate: u8) -> Result<Permit, Denial> {
         let barred = |reason| Denial::Out(Box::new(Event::Barred { task, candidate, reason }));
         let mut scopes = self.scopes(task, &[candidate]);
         for &before in &self.task(task)?.after {

@@ -9,6 +9,7 @@ mod runners;
 mod scheduler;
 mod settle;
 mod task;
+mod transact;
 
 use std::{
     sync::{Arc, OnceLock},
@@ -51,7 +52,7 @@ struct Run {
     ended: CancellationToken,
     /// Since when the books have failed to agree with the chain or to settle on it.
     unsettled_since: Mutex<Option<Instant>>,
-    /// There are enough results for a full checkpoint.
+    /// There are enough results for a full checkpoint, or a transaction task waits for one.
     batch_ready: Notify,
 }
 
@@ -128,6 +129,7 @@ impl Run {
             };
             tokio::try_join!(drain, books.keep_until(&idle))?;
             books.settle().await?;
+            books.transact().await?;
         }
         books.close().await
     }

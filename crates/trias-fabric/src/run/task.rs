@@ -35,6 +35,9 @@ struct Step<'a> {
 
 pub(super) async fn advance(run: &Run, index: u32) -> Result<Outcome> {
     let step = Step { run, index, task: run.task(index)? };
+    if step.task.transaction.is_some() {
+        return step.follow_transaction();
+    }
     if let Some(reason) = run.ending() {
         return step.stop(End::Cancelled, reason).await;
     }
@@ -49,6 +52,20 @@ pub(super) async fn advance(run: &Run, index: u32) -> Result<Outcome> {
 }
 
 impl Step<'_> {
+    /// The books make a transaction task's calls, and ring when they have.
+    fn follow_transaction(&self) -> Result<Outcome> {
+        self.run.progress(self.index, |task| match task.end() {
+            _ if task.settled => Outcome::Verified,
+            Some(_) => Outcome::Stopped,
+            None => {
+                if task.hold.is_none() {
+                    self.run.batch_ready.notify_one();
+                }
+                Outcome::Parked { due_ms: None }
+            }
+        })
+    }
+
     /// Tiers 1 and 3: the first candidate that can, then its fallbacks.
     async fn in_turn(&self, input: &Json) -> Result<Outcome> {
         // A candidate that may be at work, or is done, keeps the task even if an earlier one has thawed.

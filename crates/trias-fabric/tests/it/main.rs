@@ -13,3 +13,4 @@ mod recovery;
 mod rig;
 mod simulation;
 mod tiers;
+mod transactions;

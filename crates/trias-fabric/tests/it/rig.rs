@@ -90,6 +90,7 @@ pub(crate) fn task(id: &str, agents: &[u32], after: &[u32], mut input: Value) ->
         output_hash: None,
         limits: Limits { timeout_ms: 60_000, max_output_bytes: 4096, review_ms: None },
         retry: Retry { attempts: 3, backoff_ms: 1, repeatable: true },
+        transaction: None,
     }
 }
 
@@ -325,6 +326,8 @@ impl World {
             recused: Vec::new(),
             token: Token { symbol: "DEV".into(), decimals: 6, usd: Decimal::from(1) },
             providers: (0..AGENTS).map(provider).collect(),
+            account: None,
+            predicate: None,
             issued_at: Timestamp::from_unix(now),
             deadline: Timestamp::from_unix(now + 3600),
             salt: B256::random(),

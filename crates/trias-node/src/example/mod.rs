@@ -5,7 +5,7 @@ mod starter;
 
 use std::{fs, path::Path};
 
-use trias_input::Diagnostic;
+use trias_input::{Decimal, Diagnostic};
 use trias_protocol::{MissionStatus, TaskState};
 
 pub use self::{agents::run_agent, starter::init_on};
@@ -18,11 +18,13 @@ macro_rules! embedded {
 }
 
 /// `trias.toml` is last, so that a directory is a project only once it is whole.
-const FILES: [(&str, &str); 7] = embedded![
+const FILES: [(&str, &str); 9] = embedded![
     "institution.toml",
     "mission.toml",
     "refused.toml",
     "frozen.toml",
+    "payment.toml",
+    "misdirected.toml",
     "data/payments.csv",
     "data/budget.csv",
     "trias.toml"
@@ -44,7 +46,7 @@ pub struct Story {
 }
 
 /// The example's missions.
-pub const STORIES: [Story; 3] = [
+pub const STORIES: [Story; 5] = [
     Story {
         file: "mission.toml",
         title: "Three agents review a quarter's spending, and are paid",
@@ -62,6 +64,18 @@ pub const STORIES: [Story; 3] = [
         title: "An agent misbehaves, and is frozen",
         status: MissionStatus::Frozen,
         paid: &["totals"],
+    },
+    Story {
+        file: "payment.toml",
+        title: "The treasury's account pays, once the work before it is settled",
+        status: MissionStatus::Completed,
+        paid: &["duplicates", "retainer"],
+    },
+    Story {
+        file: "misdirected.toml",
+        title: "The words pay the auditor, and the calldata pays someone else",
+        status: MissionStatus::Refused,
+        paid: &[],
     },
 ];
 
@@ -82,13 +96,17 @@ impl Story {
         require(outcome.was_funded != self.paid.is_empty(), "a doomed mission was funded")?;
         require(report.reconciled || !outcome.was_funded, "the log and the chain were not reconciled")?;
 
-        let (sponsor, principals) = balances.split_first().ok_or("there are no balances")?;
-        let earned = (principals.iter())
-            .try_fold(report.fees.clone(), |sum, one| sum.checked_add(&one.after.checked_sub(&one.before)?));
+        let sponsor = balances.first().ok_or("there are no balances")?;
         let spent = sponsor.before.checked_sub(&sponsor.after);
-        require(spent.is_some() && spent == earned, "the sponsor did not get back all that was not earned")?;
         require(
-            spent.is_some_and(|spent| spent.is_zero()) == self.paid.is_empty(),
+            spent.as_ref() == Some(&report.paid),
+            "the sponsor did not get back all that was not earned",
+        )?;
+        let before = balances.iter().try_fold(Decimal::default(), |sum, one| sum.checked_add(&one.before));
+        let after = balances.iter().try_fold(report.fees.clone(), |sum, one| sum.checked_add(&one.after));
+        require(before.is_some() && before == after, "money went to somebody else")?;
+        require(
+            balances.iter().all(|one| one.before == one.after) == self.paid.is_empty(),
             "the wrong balances changed",
         )
     }

@@ -1,5 +1,6 @@
 //! One process that acts for every party whose key is at hand: on a chain for development, for all.
 
+mod bench;
 mod earlier;
 mod outcome;
 mod restore;
@@ -12,8 +13,11 @@ use tokio_util::sync::CancellationToken;
 use trias_fabric::Report;
 use trias_protocol::{Approval, Mission, MissionId, MissionStatus};
 
-pub use self::outcome::{Balance, Outcome};
 use self::stage::{Part, Stage};
+pub use self::{
+    bench::{Benchmark, Latency, Workload},
+    outcome::{Balance, Outcome},
+};
 use crate::{
     Awaited, Draft, Node, NodeError, Project, Result, SignedPlan, mission::is_remake_of, now, site::unsigned,
 };
@@ -141,6 +145,7 @@ impl Local {
                 return Err(unsigned(&[Awaited::new(&header.sponsor, action)]));
             }
             self.stage.take(Part::Setup, || site.approver_steps(&header.approver)).await?.complete()?;
+            self.stage.take(Part::Setup, || site.account_steps(header)).await?.complete()?;
             self.stage.endow(&header.sponsor, mission.terms().budget).await?;
         }
         let opening = outcome::balances(site, &mission).await?;

@@ -23,7 +23,7 @@ pub struct Outcome {
     pub was_funded: bool,
     /// The output of each paid task that no other task waits for, by the task's id.
     pub outputs: BTreeMap<String, Json>,
-    /// The sponsor's tokens, and then each principal's.
+    /// The sponsor's tokens, then each principal's, then those of the account and of whom its calls pay.
     pub balances: Vec<Balance>,
 }
 
@@ -51,8 +51,8 @@ impl Outcome {
     ) -> Result<Self> {
         let outputs = node.fabric().read(mission.id()).await?.results().await?;
         let amounts = opening.into_iter().zip(balances(node.site(), mission).await?);
-        let balances = parties(mission).zip(amounts).map(|(party, (before, after))| Balance {
-            party: party.id.clone(),
+        let balances = holders(mission).into_iter().zip(amounts).map(|(party, (before, after))| Balance {
+            party: party.id,
             address: party.address,
             before,
             after,
@@ -62,17 +62,34 @@ impl Outcome {
     }
 }
 
-/// Those whose money a mission can move, each once.
+/// Those whom the contracts can owe for a mission, each once.
 pub(super) fn parties(mission: &Mission) -> impl Iterator<Item = &Party> {
     let (header, mut seen) = (mission.header(), HashSet::new());
     let principals = header.providers.iter().map(|provider| &provider.principal);
     std::iter::once(&header.sponsor).chain(principals).filter(move |party| seen.insert(party.address))
 }
 
-/// The balance of each of [`parties`].
+/// Those whose money a mission can move, each once.
+fn holders(mission: &Mission) -> Vec<Party> {
+    let (header, mut seen) = (mission.header(), HashSet::new());
+    let account =
+        header.account.map(|address| Party { id: format!("{}'s account", header.sponsor.id), address });
+    let recipients = mission.transactions().map(|(_, moves)| Party {
+        id: moves.beneficiary.clone().unwrap_or_else(|| moves.recipient.to_string()),
+        address: moves.recipient,
+    });
+    parties(mission)
+        .cloned()
+        .chain(account)
+        .chain(recipients)
+        .filter(|party| seen.insert(party.address))
+        .collect()
+}
+
+/// The balance of each of [`holders`].
 pub(super) async fn balances(site: &Site, mission: &Mission) -> Result<Vec<Decimal>> {
     let mut balances = Vec::new();
-    for party in parties(mission) {
+    for party in holders(mission) {
         balances.push(site.tokens(site.contracts().balance(party.address).await?));
     }
     Ok(balances)

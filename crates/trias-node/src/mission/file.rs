@@ -11,6 +11,7 @@ use serde::{
 use serde_json::Value;
 use trias_input::{Decimal, Timestamp, lenient};
 
+use super::transaction::TransactionEntry;
 use crate::units::{Deadline, Period, Size};
 
 pub(super) const VERSION: u32 = 1;
@@ -22,7 +23,7 @@ pub(super) const VERSION: u32 = 1;
 pub(super) struct MissionFile {
     /// The version of this format. Absent: 1.
     #[serde(rename = "version")]
-    _version: Option<u32>,
+    _version: Option<crate::files::Version>,
     /// The name that it is resumed and reported by.
     #[serde(deserialize_with = "lenient::text")]
     pub(super) name: String,
@@ -50,6 +51,10 @@ pub(super) struct MissionFile {
     pub(super) budget: Option<Decimal>,
     /// Dollars for one token. It may be left out on a local chain, where it is 1.
     pub(super) token_price_usd: Option<Decimal>,
+    /// The Safe that transaction tasks call from. Absent: a stand-in on a local chain, else the sponsor.
+    pub(super) account: Option<String>,
+    /// The address of a contract that must also allow each task before value moves.
+    pub(super) predicate: Option<String>,
     /// What a task has unless it says otherwise.
     #[serde(default)]
     pub(super) defaults: Defaults,
@@ -108,6 +113,8 @@ pub(super) struct TaskEntry {
     pub(super) operation: Option<String>,
     /// The service of `trias.toml` that does it.
     pub(super) service: Option<String>,
+    /// In place of a service: calls from the mission's account.
+    pub(super) transaction: Option<TransactionEntry>,
     /// What one agent is paid for it, in tokens and with fees included.
     pub(super) price: Option<Decimal>,
     /// The tasks that it waits for, beside those whose output it takes.

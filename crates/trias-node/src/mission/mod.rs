@@ -9,6 +9,7 @@ mod origin;
 mod plan;
 mod signed;
 mod tasks;
+mod transaction;
 
 use std::path::{Path, PathBuf};
 

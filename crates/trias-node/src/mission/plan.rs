@@ -2,6 +2,7 @@
 
 use std::collections::BTreeSet;
 
+use alloy::{eips::BlockId, primitives::Address};
 use trias_authority::Institution;
 use trias_input::{Decimal, Diagnostic, Timestamp, normalize};
 use trias_protocol::{
@@ -9,7 +10,11 @@ use trias_protocol::{
     Tier, Token,
 };
 
-use super::{Draft, tasks::DraftTask};
+use super::{
+    Draft,
+    tasks::DraftTask,
+    transaction::{self, Addresses},
+};
 use crate::{Result, Site, now, site::Names, units::Deadline};
 
 const DISCLOSURE_STATUSES: [&str; 3] = ["active", "stale", "withdrawn"];
@@ -28,10 +33,14 @@ impl Draft {
         let candidates = self.tasks.iter().flat_map(|draft| &draft.task.candidates);
         let used: Vec<u32> =
             candidates.map(|one| one.provider).collect::<BTreeSet<_>>().into_iter().collect();
+        let sponsor = names.account(&file.sponsor, "sponsor")?;
+        let predicate = file.predicate.as_ref().map(|name| transaction::address(&names, name, "predicate"));
         let header = Header {
+            account: self.account(site, &names, &sponsor).await?,
+            predicate: predicate.transpose()?,
             name: self.name().to_owned(),
             intent: file.intent.clone(),
-            sponsor: names.account(&file.sponsor, "sponsor")?,
+            sponsor,
             proposer: if proposer.has_keys() {
                 names.account(&file.proposer, "proposer")?
             } else {
@@ -51,20 +60,48 @@ impl Draft {
             deadline: self.deadline(site, names.at).await?,
             salt: self.salt(),
         };
-        let tasks = self.tasks.iter().map(|draft| self.task(draft, &used, &names, &header.token));
+        let (token_address, account) = (contracts.deployment().token, header.account.unwrap_or_default());
+        let known = Addresses { names: &names, token: &header.token, token_address, account };
+        let tasks = self.tasks.iter().map(|draft| self.task(draft, &used, &known));
         let mut plan = Plan { version: PLAN_VERSION, tasks: tasks.collect::<Result<_, _>>()?, header };
         self.describe(site, institution, &used, &mut plan.tasks).await?;
         Ok(Mission::new(plan, contracts.domain()).map_err(|error| self.place(&error))?)
     }
 
-    fn task(
-        &self,
-        draft: &DraftTask,
-        used: &[u32],
-        names: &Names<'_>,
-        token: &Token,
-    ) -> Result<Task, Diagnostic> {
+    /// The account that transaction tasks call from, if there are any.
+    async fn account(&self, site: &Site, names: &Names<'_>, sponsor: &Party) -> Result<Option<Address>> {
+        if self.tasks.iter().all(|draft| draft.transaction.is_none()) {
+            return Ok(None);
+        }
+        let account = match (&self.file.account, site.stand_in(sponsor)) {
+            (Some(name), _) => transaction::address(names, name, "account")?,
+            (None, Some(stand_in)) => return Ok(Some(stand_in)),
+            (None, None) => sponsor.address,
+        };
+        let (contracts, gate) = (site.contracts(), site.contracts().deployment().gate);
+        let fault =
+            |cause: String, mend: String| Err(self.source.error_at("account", cause).with_help(mend).into());
+        if contracts.rpc().code(account, BlockId::latest()).await?.is_empty() {
+            fault(format!("{account} is not a contract"), "set `account` to the sponsor's Safe".into())
+        } else if contracts.has_mandate(account, sponsor.address).await? {
+            Ok(Some(account))
+        } else {
+            fault(
+                format!("{account} has not let missions of `{}` call from it", sponsor.id),
+                format!(
+                    "have the Safe enable the module {gate}, and call setMandate({}, true) on it",
+                    sponsor.address
+                ),
+            )
+        }
+    }
+
+    fn task(&self, draft: &DraftTask, used: &[u32], known: &Addresses<'_>) -> Result<Task, Diagnostic> {
+        let Addresses { names, token, .. } = known;
         let mut task = draft.task.clone();
+        if let Some(entry) = &draft.transaction {
+            task.transaction = Some(Box::new(entry.resolve(&format!("{}.transaction", draft.at), known)?));
+        }
         for candidate in &mut task.candidates {
             let place = used.partition_point(|service| *service < candidate.provider);
             candidate.provider = place.try_into().unwrap_or(u32::MAX);

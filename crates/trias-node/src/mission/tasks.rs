@@ -10,6 +10,7 @@ use super::{
     file::{Choice, Defaults, MissionFile, Priced, TaskEntry},
     input::Expander,
     order,
+    transaction::TransactionEntry,
 };
 use crate::{
     Project,
@@ -30,6 +31,7 @@ pub(super) struct DraftTask {
     /// Its candidates count the project's services, and a reviewer is not yet in its tier.
     pub(super) task: Task,
     pub(super) reviewer: Option<String>,
+    pub(super) transaction: Option<TransactionEntry>,
 }
 
 struct Reader<'a> {
@@ -113,7 +115,12 @@ fn sorted(tasks: Vec<DraftTask>, source: &Source) -> Result<Vec<DraftTask>, Diag
 
 impl Reader<'_> {
     fn task(&mut self, entry: &TaskEntry, at: String) -> Result<DraftTask, Diagnostic> {
-        let (tier, candidates) = self.candidates(entry, &at)?;
+        let (tier, candidates) = if entry.transaction.is_some() {
+            self.check_transaction(entry, &at)?;
+            (Tier::Attested, Vec::new())
+        } else {
+            self.candidates(entry, &at)?
+        };
         let (input, bindings) = self.input(entry, &at)?;
         let mut after: BTreeSet<u32> = bindings.iter().map(|binding| binding.task).collect();
         for (index, id) in entry.after.iter().enumerate() {
@@ -144,9 +151,10 @@ impl Reader<'_> {
             output_hash: entry.output_hash,
             limits: self.limits(entry, &at)?,
             retry: self.retry(entry, &at)?,
+            transaction: None,
         };
         let reviewer = entry.verification.as_ref().and_then(|verification| verification.reviewer.clone());
-        Ok(DraftTask { at, task, reviewer })
+        Ok(DraftTask { at, task, reviewer, transaction: entry.transaction.clone() })
     }
 
     fn position(&self, id: &str, at: &str) -> Result<u32, Diagnostic> {
@@ -176,6 +184,29 @@ impl Reader<'_> {
             Ok(Binding { task, from: reference.from, to: reference.to })
         });
         Ok((input, bindings.collect::<Result<_, Diagnostic>>()?))
+    }
+
+    fn check_transaction(&self, entry: &TaskEntry, at: &str) -> Result<(), Diagnostic> {
+        let for_agents = [
+            ("service", entry.service.is_some()),
+            ("price", entry.price.is_some()),
+            ("input", entry.input.is_some()),
+            ("verification", entry.verification.is_some()),
+            ("fallbacks", !entry.fallbacks.is_empty()),
+            ("output_schema", entry.output_schema.is_some()),
+            ("output_hash", entry.output_hash.is_some()),
+        ];
+        if let Some((key, _)) = for_agents.iter().find(|(_, given)| *given) {
+            let fault =
+                self.source.error_at(&format!("{at}.{key}"), format!("a transaction task has no `{key}`"));
+            return Err(fault.with_help("remove it, or make the agent's work a task of its own"));
+        }
+        if entry.operation.is_none() {
+            let fault =
+                self.source.error_at(at, "a transaction task must say what kind of thing its calls do");
+            return Err(fault.with_help("add `operation`, such as \"transfer\""));
+        }
+        Ok(())
     }
 
     fn check_input(&self, service: &Service, input: &Json, at: &str) -> Result<(), Diagnostic> {

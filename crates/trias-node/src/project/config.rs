@@ -16,7 +16,7 @@ pub(super) const VERSION: u32 = 1;
 pub(super) struct Config {
     /// The version of this format. Absent: 1.
     #[serde(rename = "version")]
-    _version: Option<u32>,
+    _version: Option<crate::files::Version>,
     /// The file with the institution's facts.
     #[serde(default = "default_institution")]
     pub(super) institution: PathBuf,
@@ -32,6 +32,9 @@ pub(super) struct Config {
     /// How the daemon serves and alerts.
     #[serde(default)]
     pub(super) daemon: DaemonTable,
+    /// What the calls of transaction tasks are checked with.
+    #[serde(default)]
+    pub(super) alignment: trias_alignment::Settings,
     /// The services that missions may name.
     #[serde(default)]
     pub(super) services: Vec<ServiceEntry>,

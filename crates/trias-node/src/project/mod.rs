@@ -9,13 +9,14 @@ mod governance;
 mod plans;
 mod services;
 mod settings;
+mod store;
 
 use std::path::{Path, PathBuf};
 
+use trias_alignment::Aligner;
 use trias_chain::{Constitution, EmbeddedChain, EmbeddedError, Rpc};
 use trias_fabric::Settings;
 use trias_input::{Diagnostic, Source};
-use trias_store::Store;
 
 use self::config::Config;
 pub use self::services::ServiceEntry;
@@ -41,6 +42,7 @@ pub struct Project {
     source: Source,
     config: Config,
     services: Vec<Service>,
+    is_scratch: bool,
 }
 
 impl Project {
@@ -57,13 +59,22 @@ impl Project {
         let source = Source::read(&path)?;
         let config: Config = files::parse_versioned(&source, config::VERSION).map_err(without_urls)?;
         let services = services::resolve(&config.services, &source, &mut Documents::new(dir, dir))?;
-        let project = Self { dir: dir.to_owned(), source, config, services };
+        let project = Self { dir: dir.to_owned(), source, config, services, is_scratch: false };
         // Found now, a fault in these costs nothing.
         project.daemon_settings()?;
         project.settings(true)?;
         // The token is not known yet, so a minimum stake need only suit one of the two usual kinds.
         project.constitution(6).or_else(|_| project.constitution(18))?;
         Ok(project)
+    }
+
+    /// As [`Self::open`], for a throw-away project, which the environment cannot point at a real database or chain.
+    pub fn scratch(dir: &Path) -> Result<Self, Diagnostic> {
+        Ok(Self { is_scratch: true, ..Self::open(dir)? })
+    }
+
+    fn variable(&self, name: &str) -> Option<String> {
+        variable(name).filter(|_| !self.is_scratch)
     }
 
     /// The JSON Schema of `trias.toml`.
@@ -88,21 +99,6 @@ impl Project {
 
     pub(crate) fn keys_dir(&self) -> PathBuf {
         self.dir.join(KEYS_DIR)
-    }
-
-    /// Opens the store. With SQLite, no other process can then have it.
-    pub async fn open_store(&self) -> Result<Store> {
-        files::private_dir(&self.data_dir())?;
-        let written = || self.config.node.database_url.as_ref().map(|url| url.0.trim().to_owned());
-        match variable("TRIAS_DATABASE_URL").or_else(written) {
-            None => Ok(Store::sqlite(&self.data_dir().join("node.sqlite")).await?),
-            Some(url) if url.starts_with("postgres://") || url.starts_with("postgresql://") => {
-                Ok(Store::postgres(&url).await?)
-            }
-            Some(_) => Err(Diagnostic::new("`database_url` is not the URL of a PostgreSQL database")
-                .with_help("write it as postgres://USER:PASSWORD@HOST/NAME, or leave it out for SQLite")
-                .into()),
-        }
     }
 
     /// Connects to the project's chain. The embedded one comes along, for a caller that serves it.
@@ -133,7 +129,7 @@ impl Project {
 
     /// Those of `TRIAS_RPC_URLS`, which keeps API keys out of the file, or else the file's.
     fn rpc_urls(&self) -> Vec<String> {
-        match variable("TRIAS_RPC_URLS") {
+        match self.variable("TRIAS_RPC_URLS") {
             Some(list) => list.split(',').map(|url| url.trim().to_owned()).collect(),
             None => self.config.chain.rpc_urls.clone(),
         }
@@ -142,6 +138,11 @@ impl Project {
     /// The fabric's settings: the defaults for a local chain or a real one, and over them the project's.
     pub fn settings(&self, local: bool) -> Result<Settings, Diagnostic> {
         self.config.node.over(if local { Settings::local() } else { Settings::default() }, &self.source)
+    }
+
+    /// Reads what transaction tasks are checked with: descriptors, lists and the judge.
+    pub(crate) fn aligner(&self) -> Result<Aligner, Diagnostic> {
+        Aligner::load(&self.config.alignment.clone().relative_to(&self.dir))
     }
 
     /// The constitution that the project asks for, with a token of so many decimals.

@@ -6,7 +6,7 @@ use alloy_primitives::{B256, keccak256};
 use serde::Serialize;
 use trias_input::Decimal;
 
-use super::{Header, Limits, PLAN_VERSION, Plan, Provider, Retry, Task};
+use super::{Binding, Header, Limits, PLAN_VERSION, Plan, Provider, Retry, Task, Transaction};
 use crate::{Domain, MissionId, MissionTerms, Offer, Parties, PlanTree, TaskTerms, TermsError, Tier};
 
 /// A plan that is known to be well formed, with what the contracts know of it.
@@ -60,6 +60,13 @@ impl Mission {
         if let Some(twin) = plan.tasks.iter().find(|task| !ids.insert(&task.id)) {
             return Err(PlanError::Task { id: twin.id.clone(), fault: "has the same id as an earlier task" });
         }
+        let gives_nothing = |binding: &Binding| {
+            plan.tasks.get(binding.task as usize).is_some_and(|source| source.transaction.is_some())
+        };
+        if let Some(task) = plan.tasks.iter().find(|task| task.bindings.iter().any(gives_nothing)) {
+            let fault = "takes the output of a transaction task, which has none; use `after`";
+            return Err(PlanError::Task { id: task.id.clone(), fault });
+        }
         let offers: Vec<Offer> = header.providers.iter().map(unpriced_offer).collect();
         let tasks = (0..).zip(&plan.tasks).map(|(index, task)| terms(header, &offers, index, task));
         let tree = PlanTree::new(tasks.collect::<Result<_, _>>()?)?;
@@ -70,6 +77,7 @@ impl Mission {
             approver: header.approver.address,
         };
         let terms = MissionTerms::new(&tree, parties, canonical_hash(header)?, deadline, header.salt);
+        let terms = MissionTerms { account: header.account, predicate: header.predicate, ..terms };
         Ok(Self { id: terms.id(&domain), plan, tree, terms, domain })
     }
 
@@ -125,6 +133,18 @@ impl Mission {
         Decimal::from_units(units, self.plan.header.token.decimals)
     }
 
+    /// The transaction tasks, each with its position.
+    pub fn transactions(&self) -> impl Iterator<Item = (u32, &Transaction)> {
+        (0..).zip(&self.plan.tasks).filter_map(|(index, task)| Some((index, task.transaction.as_deref()?)))
+    }
+
+    /// What the approver answers for, in dollars: the budget, and all that transaction tasks move.
+    pub fn value_usd(&self) -> Option<Decimal> {
+        let budget = self.budget().checked_mul(&self.plan.header.token.usd)?;
+        self.transactions()
+            .try_fold(budget, |sum, (_, transaction)| sum.checked_add(&transaction.value_usd()?))
+    }
+
     /// The most that the mission can cost, in tokens.
     pub fn budget(&self) -> Decimal {
         self.tokens(self.tree.budget())
@@ -146,6 +166,9 @@ fn terms(header: &Header, offers: &[Offer], index: u32, task: &Task) -> Result<T
     if task.bindings.iter().any(|binding| !task.after.contains(&binding.task)) {
         return Err(fault("takes the output of a task that it does not wait for"));
     }
+    if task.transaction.as_ref().is_some_and(|it| it.calls.is_empty() || header.account.is_none()) {
+        return Err(fault("is a transaction without calls, or without an account to make them from"));
+    }
     let principals: HashSet<_> = (task.candidates.iter())
         .map(|candidate| header.providers.get(candidate.provider as usize).map(|p| p.principal.address))
         .collect();
@@ -166,7 +189,7 @@ fn terms(header: &Header, offers: &[Offer], index: u32, task: &Task) -> Result<T
         tier: task.tier,
         offers: offers.collect::<Result<_, PlanError>>()?,
         predecessors: task.after.clone(),
-        calls: Vec::new(),
+        calls: task.transaction.as_ref().map(|it| it.calls.clone()).unwrap_or_default(),
         spec: canonical_hash(task)?,
     })
 }

@@ -9,7 +9,7 @@ use trias_input::{Decimal, Timestamp};
 
 pub use self::{
     mission::{Mission, PlanError},
-    task::{Binding, Candidate, Limits, Retry, Task},
+    task::{Binding, Candidate, Limits, Retry, Task, Transaction},
 };
 use crate::{AgentId, ServiceId};
 
@@ -55,6 +55,12 @@ pub struct Header {
     pub token: Token,
     /// The services that the tasks may use.
     pub providers: Vec<Provider>,
+    /// The account that transaction tasks call from.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub account: Option<Address>,
+    /// A contract that must also allow each task before value moves.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub predicate: Option<Address>,
     /// When the plan was put up for signing. No signature is older, so it serves as the signing time.
     pub issued_at: Timestamp,
     /// No task starts after this.

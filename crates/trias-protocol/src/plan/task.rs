@@ -1,12 +1,12 @@
 //! One task of a plan.
 
-use alloy_primitives::B256;
+use alloy_primitives::{Address, B256};
 use serde::{Deserialize, Serialize};
 use trias_input::Decimal;
 
-use crate::{Json, Tier};
+use crate::{Call, Json, Tier};
 
-/// A piece of paid work.
+/// A piece of paid work, or calls from the sponsor's account.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Task {
@@ -34,6 +34,34 @@ pub struct Task {
     pub limits: Limits,
     /// What follows a failed attempt.
     pub retry: Retry,
+    /// Makes it a transaction task, which has no candidates and no output.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub transaction: Option<Box<Transaction>>,
+}
+
+/// Calls from the sponsor's account, and what the approver is told that they do.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Transaction {
+    /// The calls, which are made together or not at all.
+    pub calls: Vec<Call>,
+    /// The asset that they move: a symbol, or a token's address.
+    pub asset: String,
+    /// How much of it, in whole tokens.
+    pub amount: Decimal,
+    /// Dollars for one token of the asset.
+    pub usd: Decimal,
+    /// The address that is paid, credited or approved.
+    pub recipient: Address,
+    /// Who gains by it, if the institution knows them.
+    pub beneficiary: Option<String>,
+}
+
+impl Transaction {
+    /// Its value in dollars, unless that has too many digits.
+    pub fn value_usd(&self) -> Option<Decimal> {
+        self.amount.checked_mul(&self.usd)
+    }
 }
 
 /// Puts part of an earlier task's output into an input.

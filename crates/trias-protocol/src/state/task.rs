@@ -36,7 +36,7 @@ pub enum TaskState {
 /// All that the log says of one task.
 #[derive(Clone, Debug)]
 pub struct TaskProgress {
-    /// What each candidate has done.
+    /// What each candidate has done. A transaction task has one lane, which is the node's.
     pub lanes: Vec<Lane>,
     /// Why it cannot go on for now.
     pub hold: Option<Hold>,
@@ -116,7 +116,7 @@ pub struct Verified {
 impl TaskProgress {
     pub(super) fn new(candidates: usize) -> Self {
         Self {
-            lanes: vec![Lane::default(); candidates],
+            lanes: vec![Lane::default(); candidates.max(1)],
             hold: None,
             verified: None,
             stopped: None,

@@ -72,5 +72,5 @@ fn refuses_what_the_contracts_could_not_settle() {
         |n: u16, price| (0..n).map(|i| task(i.into(), Tier::Attested, vec![offer(i, price)])).collect();
     assert_eq!(PlanTree::new(spread(256, 1)).unwrap().payees().len(), MAX_PAYEES);
     assert_eq!(PlanTree::new(spread(257, 1)).unwrap_err(), TermsError::TooManyPayees);
-    assert_eq!(PlanTree::new(spread(2, u128::MAX)).unwrap_err(), TermsError::BudgetOverflow);
+    assert_eq!(PlanTree::new(spread(2, 1 << 95)).unwrap_err(), TermsError::BudgetOverflow);
 }

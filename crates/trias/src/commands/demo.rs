@@ -1,4 +1,4 @@
-//! `trias demo`: `init` and three runs, in a directory that is thrown away.
+//! `trias demo`: `init` and a run of each example, in a directory that is thrown away.
 
 use std::{
     net::{Ipv4Addr, SocketAddr},
@@ -47,7 +47,7 @@ pub(crate) async fn run(args: &Args) -> Result<Exit, Failure> {
             render::activity(activity);
         }
     };
-    let project = Project::open(dir.path())?;
+    let project = Project::scratch(dir.path())?;
     if args.serve {
         let mut options = DaemonOptions::default();
         options.listen = Some(args.listen.unwrap_or((Ipv4Addr::LOCALHOST, 0).into()));
@@ -62,7 +62,7 @@ pub(crate) async fn run(args: &Args) -> Result<Exit, Failure> {
     told?;
     if !args.json {
         let seconds = started.elapsed().as_secs_f32();
-        say(format_args!("\n{GOOD}All three went as described{GOOD:#}, in {seconds:.1} s."))?;
+        say(format_args!("\n{GOOD}All went as described{GOOD:#}, in {seconds:.1} s."))?;
         say(format_args!("To get these files and change them: {STRONG}trias init DIR{STRONG:#}"))?;
     }
     Ok(Exit::Done)

@@ -2,6 +2,7 @@
 
 mod agent;
 mod audit;
+mod bench;
 mod check;
 mod checking;
 mod demo;
@@ -20,6 +21,7 @@ mod run;
 mod schema;
 mod service;
 mod status;
+mod store;
 mod sync;
 mod unfreeze;
 mod withdraw;
@@ -31,7 +33,7 @@ use crate::{
 
 #[derive(Debug, clap::Subcommand)]
 pub(crate) enum Command {
-    /// Run three example missions on a throw-away chain: one is paid, one refused and one frozen
+    /// Run the example missions on a throw-away chain: some are paid, some refused, and one is frozen
     Demo(demo::Args),
     /// Write a working project to edit
     Init(init::Args),
@@ -76,6 +78,11 @@ pub(crate) enum Command {
     /// Export the record, and check an export against the chain
     #[command(subcommand)]
     Audit(audit::Command),
+    /// Move the node's database from SQLite to PostgreSQL
+    #[command(subcommand)]
+    Store(store::Command),
+    /// Measure the speed, gas and memory of the whole path
+    Bench(bench::Args),
     #[command(hide = true)]
     ExampleAgent(example_agent::Args),
 }
@@ -104,6 +111,8 @@ impl Command {
             Self::Schema(args) => schema::run(&args),
             Self::Reconcile(args) => block_on(reconcile::run(&args, context)),
             Self::Audit(command) => block_on(audit::run(&command, context)),
+            Self::Store(command) => block_on(store::run(&command, context)),
+            Self::Bench(args) => block_on(bench::run(&args)),
             Self::ExampleAgent(args) => example_agent::run(&args),
         }
     }

@@ -23,6 +23,9 @@ pub(crate) fn plan(mission: &Mission, site: &Site) -> String {
     let total =
         format!("In all: at most {budget} {}, for {} tasks", token.symbol, mission.terms().task_count);
     lines.push(format!("{STRONG}{}{STRONG:#}", Plain(total.strip_suffix(", for 1 tasks").unwrap_or(&total))));
+    if let Some(usd) = mission.value_usd().filter(|_| mission.transactions().next().is_some()) {
+        lines.push(format!("{STRONG}With what its transaction tasks move: ${usd}{STRONG:#}"));
+    }
     lines.join("\n")
 }
 
@@ -89,6 +92,13 @@ fn work(mission: &Mission, task: &Task, terms: &TaskTerms, site: &Site) -> Vec<(
         let provider = mission.header().providers.get(candidate.provider as usize);
         let service = provider.map_or("", |provider| provider.service.as_str());
         (label, format!("{service}, for {} {}", candidate.price, mission.header().token.symbol))
+    }));
+    rows.extend(task.transaction.iter().map(|moves| {
+        let to = moves.beneficiary.as_ref().map_or_else(
+            || moves.recipient.to_string(),
+            |beneficiary| format!("{beneficiary} ({})", moves.recipient),
+        );
+        ("moves", format!("{} {}, taken to be worth ${} each, to {to}", moves.amount, moves.asset, moves.usd))
     }));
     rows.extend(terms.calls.iter().map(|call| {
         (

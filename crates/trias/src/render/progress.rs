@@ -45,6 +45,9 @@ fn event(mission: &Mission, event: &Event) {
     let agent = |task, candidate| mission.candidate(task, candidate).map_or("", |(by, _)| by.agent.as_str());
     let detailed = mission.plan().tasks.len() <= DETAILED_TASKS;
     match *event {
+        Event::Cleared { task, .. } if mission.task(task).is_some_and(|it| it.transaction.is_some()) => {
+            line(GOOD, "PASS", &format!("{}: authority checked, calls decoded and simulated", id(task)));
+        }
         Event::Cleared { task, candidate, .. } if detailed => {
             line(
                 GOOD,

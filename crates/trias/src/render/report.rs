@@ -67,7 +67,7 @@ fn tasks(report: &Report) -> io::Result<()> {
         table.row([
             (&task.id, PLAIN),
             (&word(task.state), style),
-            (&task.agent, PLAIN),
+            (&if task.agent.is_empty() { "(transaction)".into() } else { task.agent.clone() }, PLAIN),
             (&task.attempts.to_string(), PLAIN),
             (&money.show(&task.paid), PLAIN),
         ]);

@@ -54,7 +54,9 @@ fn a_project_on_the_embedded_chain_is_audited_in_place_and_no_other_file_is_over
     project.run().exits(0);
     project.trias(&["run", "refused.toml"]).exits(1);
     project.trias(&["run", "frozen.toml"]).exits(1);
-    assert_eq!(project.trias(EXPORT).exits(0).json()["missions"], 3);
+    project.trias(&["run", "payment.toml"]).exits(0);
+    project.trias(&["run", "misdirected.toml"]).exits(1);
+    assert_eq!(project.trias(EXPORT).exits(0).json()["missions"], 5);
     assert_eq!(fs::metadata(project.path("audit.jsonl")).unwrap().permissions().mode() & 0o777, 0o600);
     project.trias(VERIFY).exits(0).says("spending-review").says("not anchored").says("VERIFIED");
 

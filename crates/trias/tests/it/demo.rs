@@ -10,16 +10,20 @@ use trias_testkit::Anvil;
 use crate::rig::{PARTIES, Project, Running};
 
 #[test]
-fn the_demo_tells_three_stories_with_nothing_on_path_and_leaves_nothing_behind() {
+fn the_demo_tells_its_stories_with_nothing_on_path_and_leaves_nothing_behind() {
     let place = Project::empty();
-    Running::start(place.command(&["demo"]).env("PATH", "").env("TMPDIR", place.dir()))
+    let elsewhere = [("TRIAS_DATABASE_URL", "not for the demo"), ("TRIAS_RPC_URLS", "nor this")];
+    Running::start(place.command(&["demo"]).env("PATH", "").env("TMPDIR", place.dir()).envs(elsewhere))
         .wait()
         .exits(0)
         .says("COMPLETED spending-review")
         .says("REFUSED oversight-audit")
         .says("treasury funds 60% of the income of risk_council since 2024-01-01 (institution.toml:")
         .says("FROZEN ledger-export")
-        .says("50.00 unspent");
+        .says("50.00 unspent")
+        .says("COMPLETED audit-retainer")
+        .says("REFUSED audit-bonus")
+        .says("parameter_matching");
     assert_eq!(fs::read_dir(place.dir()).unwrap().count(), 0);
 }
 

@@ -5,6 +5,8 @@ mod audit;
 #[cfg(test)]
 mod bad_input;
 #[cfg(test)]
+mod bench;
+#[cfg(test)]
 mod checking;
 #[cfg(test)]
 mod daemon;
@@ -30,3 +32,5 @@ mod owners;
 mod resume;
 #[cfg(test)]
 mod rig;
+#[cfg(test)]
+mod transactions;

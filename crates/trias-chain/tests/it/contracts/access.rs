@@ -16,7 +16,7 @@ use trias_protocol::Scope;
 
 use super::{
     artifacts::{DEPLOYED, abi},
-    world::{JUDGES, World, address, agent, service, simple, transaction},
+    world::{JUDGES, NO_LOG, World, address, agent, service, simple, transaction},
 };
 
 // What only another contract may call, so the client has no method for it.
@@ -119,7 +119,7 @@ async fn missions(w: &World) -> Vec<Rule> {
         ("Collaboration.open", &["sponsor"], w.opening(&unfunded)),
         ("Collaboration.checkpoint", ANYONE, w.claim(&open, &[0])),
         ("Collaboration.execute", &["verifier"], w.execution(&transfer, 0)),
-        ("Collaboration.finish", &["operator"], c.finish(open.id)),
+        ("Collaboration.finish", &["operator"], c.finish(open.id, NO_LOG)),
         ("Collaboration.cancel", &["sponsor"], c.cancel(open.id)),
         ("Collaboration.reclaim", ANYONE, c.reclaim(open.id)),
         ("Collaboration.refundHold", ANYONE, c.refund_hold(open.id, 0)),

@@ -15,7 +15,7 @@ use super::{
     artifacts::{DEPLOYED, abi},
     gate::{call_with_gas, moody},
     tokens::{configureCall, refuseCall, tell_token},
-    world::{DAY, FUNDS, JUDGES, World, address, agent, service, simple, transaction},
+    world::{DAY, FUNDS, JUDGES, NO_LOG, World, address, agent, service, simple, transaction},
 };
 
 /// OpenZeppelin's errors that no call can reach: the domain's name and version are short constants, and every
@@ -91,7 +91,7 @@ impl Provoked {
             (w.opening(&board), "NotMember"),
             (c.open(&draft.terms, &Approval { signatures: vec![vec![1].into()] }), "BadSignature"),
             (c.cancel(MissionId(B256::ZERO)), "UnknownMission"),
-            (c.finish(mission.id), "MissingRole"),
+            (c.finish(mission.id, NO_LOG), "MissingRole"),
             (c.reclaim(mission.id), "TooEarly"),
             (c.refund_hold(mission.id, 0), "NotHeld"),
         ] {
@@ -100,7 +100,7 @@ impl Provoked {
         self.by(w, "node", c.execute(mission.id, &draft.plan.proof(0).unwrap()), "NotInPlan").await;
         self.by(w, "node", w.execution(&mission, 0), "ForbiddenTarget").await;
         self.by(w, "node", w.execution(&mission, 1), "CallFailed").await;
-        w.send("node", c.finish(mission.id)).await;
+        w.send("node", c.finish(mission.id, NO_LOG)).await;
         self.by(w, "node", w.execution(&mission, 1), "TaskBlocked").await;
 
         // A relayer must not be able to starve a predicate into saying no.

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use trias_chain::{MissionStatus, Tx};
+use trias_protocol::Anchor;
 
 use super::world::{DAY, Mission, PAY, START, World, owner, simple};
 
@@ -35,7 +36,9 @@ async fn hundred_tasks(batch: usize) -> BTreeMap<&'static str, u64> {
     for tasks in (0..100).collect::<Vec<_>>().chunks(batch) {
         *used.entry("checkpoints").or_default() += gas(&w, "node", w.claim(&mission, tasks)).await;
     }
-    used.insert("finish", gas(&w, "node", w.c.finish(mission.id)).await);
+    let whole_log = Anchor { size: 1 << 20, root: mission.terms.tasks_root };
+    used.insert("finish", gas(&w, "node", w.c.finish(mission.id, whole_log)).await);
+    assert_eq!(w.c.mission(mission.id).await.unwrap().unwrap().anchor, whole_log);
     used.insert("reclaim", gas(&w, "node", w.c.reclaim(mission.id)).await);
     for owner in (0..10).map(owner) {
         *used.entry("withdrawals").or_default() += gas(&w, &owner, w.c.withdraw()).await;

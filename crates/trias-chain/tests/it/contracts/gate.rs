@@ -13,7 +13,7 @@ use super::{
     world::{
         DAY,
         Fate::{Paid, Skipped},
-        Mission, World, address, simple, task, transaction,
+        Mission, NO_LOG, World, address, simple, task, transaction,
     },
 };
 use crate::rig::ETHER;
@@ -74,7 +74,7 @@ async fn a_transaction_task_gets_no_grace_period() {
     let account = w.account().await;
     let open = async || w.open_from(account, vec![payment(&w, 0)]).await;
     let (finished, cancelled, expired) = (open().await, open().await, open().await);
-    w.send("node", w.c.finish(finished.id)).await;
+    w.send("node", w.c.finish(finished.id, NO_LOG)).await;
     w.send("sponsor", w.c.cancel(cancelled.id)).await;
     for mission in [finished, cancelled] {
         assert_eq!(obstacle(&w, &mission, 0).await, Some(Obstacle::TooLate));

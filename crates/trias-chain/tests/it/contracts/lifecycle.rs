@@ -4,7 +4,7 @@ use alloy::eips::BlockId;
 use trias_chain::{Decision, Event, MissionStatus, Pool, Settlement};
 use trias_protocol::Scope;
 
-use super::world::{DAY, FUNDS, PAY, PRICE, World, address, agent, simple};
+use super::world::{DAY, FUNDS, NO_LOG, PAY, PRICE, World, address, agent, simple};
 
 #[tokio::test]
 async fn a_mission_pays_its_agents_and_returns_the_rest() {
@@ -41,7 +41,7 @@ async fn a_mission_pays_its_agents_and_returns_the_rest() {
         [Settlement::Settled, Settlement::Settled, Settlement::Void, Settlement::Unsettled]
     );
 
-    w.send("node", w.c.finish(mission.id)).await;
+    w.send("node", w.c.finish(mission.id, NO_LOG)).await;
     assert_eq!(w.refusal("node", w.c.reclaim(mission.id)).await, "TooEarly");
     w.send("sponsor", w.c.reclaim(mission.id)).await;
     for (name, balance) in

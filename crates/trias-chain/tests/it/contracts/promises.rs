@@ -7,7 +7,7 @@ use trias_protocol::{PlanTree, Scope, TaskTerms, Tier};
 use super::world::{
     DAY, FUNDS,
     Fate::{Held, Paid, Skipped},
-    Mission, PAY, PRICE, World, address, agent, service, simple, task, transaction,
+    Mission, NO_LOG, PAY, PRICE, World, address, agent, service, simple, task, transaction,
 };
 
 /// The funded mission's id with another plan behind it.
@@ -100,7 +100,7 @@ async fn promise_4_a_stolen_node_cannot_steal() {
     });
     let from_account = from_account.await;
     let case = w.freeze(Scope::Agent(agent(0))).await;
-    w.send("node", w.c.finish(mission.id)).await;
+    w.send("node", w.c.finish(mission.id, NO_LOG)).await;
     for (tx, refusal) in [
         (w.c.open(&own.terms, &own.approval(&["node"])), "BadSignature"),
         (w.opening(&from_account), "NoMandate"),

@@ -32,6 +32,7 @@ pub(super) const PRICE: u128 = 10_000;
 /// `PRICE` less the default fee of 1%.
 pub(super) const PAY: u128 = 9_900;
 pub(super) const JUDGES: [&str; 3] = ["judge 0", "judge 1", "judge 2"];
+pub(super) const NO_LOG: Anchor = Anchor { size: 0, root: B256::ZERO };
 
 pub(super) fn address(name: &str) -> Address {
     key(name).address()

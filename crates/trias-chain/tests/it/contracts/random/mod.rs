@@ -10,7 +10,7 @@ use trias_chain::{CaseStatus, Constitution, Decision, Event, Pool, Ruling, Tx};
 use trias_protocol::{PlanTree, Scope, TaskTerms, Tier};
 
 use self::books::{AGENTS, Books};
-use super::world::{DAY, FUNDS, JUDGES, Mission, START, World, address, agent, owner, service, task};
+use super::world::{DAY, FUNDS, JUDGES, Mission, NO_LOG, START, World, address, agent, owner, service, task};
 
 const SEEDS: u64 = 3;
 const STEPS: usize = 200;
@@ -131,7 +131,7 @@ impl Run {
                 let &(id, task) = self.rng.choice(&self.books.held)?;
                 ("sponsor", c.refund_hold(id, task))
             }
-            71..73 => ("node", c.finish(id)),
+            71..73 => ("node", c.finish(id, NO_LOG)),
             73..75 => ("sponsor", c.cancel(id)),
             75..80 => ("sponsor", c.reclaim(id)),
             80..84 => (self.rng.choice([&principal, "sponsor"])?, c.withdraw()),
