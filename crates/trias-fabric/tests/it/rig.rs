@@ -297,6 +297,10 @@ impl World {
     }
 
     pub(crate) async fn node_on(&self, store: Store) -> Node {
+        self.try_node_on(store).await.unwrap()
+    }
+
+    pub(crate) async fn try_node_on(&self, store: Store) -> Result<Node, trias_fabric::FabricError> {
         let mut config = RpcConfig::default();
         config.backoff = Duration::from_millis(5);
         let rpc = Rpc::from_transport(self.link.clone()).with_config(config);
@@ -304,7 +308,7 @@ impl World {
 
         let fabric =
             Fabric::start(store.clone(), contracts, key("node"), self.institution(), self.settings.clone());
-        Node { fabric: fabric.await.unwrap(), store }
+        Ok(Node { fabric: fabric.await?, store })
     }
 
     pub(crate) fn plan(tasks: Vec<Task>) -> Plan {

@@ -39,7 +39,14 @@ impl Process {
                 store.is_some()
             })
             .await;
-            let node = world.node_on(store.unwrap()).await;
+            // On a starved machine, a start can outlast the scenario's short timeout for sending.
+            let (store, mut node) = (store.unwrap(), None);
+            eventually("the node starts", async || {
+                node = world.try_node_on(store.clone()).await.ok();
+                node.is_some()
+            })
+            .await;
+            let node = node.unwrap();
             let (fabric, notices) = (node.fabric.clone(), node.fabric.notices());
             fabric.resume().await.unwrap();
             started.send((node, notices, Handle::current())).ok();

@@ -321,7 +321,13 @@ impl Stage {
     async fn finish(mut self) -> Tally {
         let fabric = self.fabric();
         for mission in &self.plans {
-            let found = fabric.reconcile(mission.id()).await.unwrap();
+            let began = Instant::now();
+            let found = loop {
+                match fabric.reconcile(mission.id()).await {
+                    Err(error) if error.is_transient() && began.elapsed() < PATIENCE => {}
+                    found => break found.unwrap(),
+                }
+            };
             // On a slow machine the node may only now have noticed the last reorg.
             assert!(found.differences.iter().all(|it| it.action != Action::Freeze), "{found:?}");
             let report = fabric.run(mission.id()).await.unwrap();
