@@ -64,11 +64,6 @@ impl Project {
         Ok(address)
     }
 
-    /// Whether it is on a chain other than the embedded one.
-    pub(crate) fn names_its_chain(&self) -> bool {
-        !self.config.chain.rpc_urls.is_empty()
-    }
-
     /// Gives a `trias.toml` that has no RPC URL its first.
     pub(crate) fn name_chain(&self, url: &str) -> Result<()> {
         let (text, line) = (self.source.text(), format!("rpc_urls = [{}]", toml::Value::from(url)));

@@ -124,7 +124,7 @@ impl<'a> Rollout<'a> {
             // Development keys are refused before anything is asked of a real chain.
             Keyring::open(project, network.chain_id)?;
         }
-        let named = project.names_its_chain();
+        let named = !project.has_embedded_chain();
         let url = rpc_url.or(network.and_then(|network| network.rpc_url).filter(|_| !named));
         let (rpc, embedded) = match url {
             Some(url) => (Rpc::http([url]).map_err(|error| Diagnostic::new(error.to_string()))?, None),

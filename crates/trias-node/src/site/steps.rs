@@ -1,6 +1,6 @@
 //! Taking steps: those whose keys are at hand are sent, and the rest are listed for their signers.
 
-use std::{collections::HashSet, fmt, future::ready};
+use std::{collections::HashSet, fmt, future::ready, sync::Arc};
 
 use alloy_primitives::{Address, B256, Bytes, U256, utils::Unit};
 use serde::Serialize;
@@ -160,7 +160,7 @@ impl Site {
         Ok(())
     }
 
-    async fn sender(&self, party: &Party) -> Result<Option<Sender>> {
+    async fn sender(&self, party: &Party) -> Result<Option<Arc<Sender>>> {
         let Some(key) = self.keyring().unlock(party)? else { return Ok(None) };
         if self.keyring().dev_seed().is_some() {
             give_gas(self.contracts().rpc(), party.address).await?;

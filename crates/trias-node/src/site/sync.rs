@@ -1,12 +1,12 @@
 //! All that brings the chain in line with the project's files, whoever must sign it.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use trias_chain::Role;
 use trias_protocol::{AgentId, Party};
 
 use super::{Awaited, Order, Progress, Site, Step, Taken};
-use crate::{NodeError, Result, moment, now};
+use crate::{NodeError, Result, moment, now, project::Runs};
 
 impl Site {
     /// All that [`Self::sync`] would send or wait for, listed as waiting. It sends nothing.
@@ -67,21 +67,30 @@ impl Site {
         Ok(steps)
     }
 
-    /// The registries' steps. There are none while an agent's consent is missing.
+    /// The registries' steps, without those of an agent whose consent is missing. That must not hold up
+    /// the other vendors.
     pub(crate) async fn ready_registry_steps(
         &self,
         sidecars: &HashMap<AgentId, String>,
     ) -> Result<Vec<Step>> {
-        match self.registry_steps(sidecars).await {
-            Err(NodeError::Unsigned(_)) => {
-                // A keystore that will not open must not pass for a key that is elsewhere.
-                for (owner, _) in self.agents()? {
-                    self.keyring().unlock(&owner.agent)?;
-                }
-                Ok(Vec::new())
+        let min_stake = self.contracts().constitution().await?.min_stake;
+        let (mut steps, mut principals) = (Vec::new(), HashSet::new());
+        for (owner, services) in self.agents()? {
+            let highest = |most: u128, service| self.stake_of(service).map(|stake| stake.max(most));
+            let stake = services.iter().copied().try_fold(min_stake, highest)?;
+            match self.agent_steps(&owner, stake, &mut principals).await {
+                Err(NodeError::Unsigned(_)) => continue,
+                other => steps.extend(other?),
             }
-            other => other,
+            for service in services {
+                let endpoint = match &service.runs {
+                    Runs::Remote(url) => Some(url.as_str()),
+                    _ => sidecars.get(&owner.agent_id()).map(String::as_str),
+                };
+                steps.extend(self.service_steps(&owner, service, endpoint).await?);
+            }
         }
+        Ok(steps)
     }
 
     /// What is out of line, and cannot be put into a transaction here and now.

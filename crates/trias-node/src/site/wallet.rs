@@ -1,6 +1,11 @@
 //! One sender for each key that has something to send.
 
-use std::{collections::HashMap, path::PathBuf, sync::Arc, time::Duration};
+use std::{
+    collections::HashMap,
+    path::PathBuf,
+    sync::{Arc, Weak},
+    time::Duration,
+};
 
 use alloy_primitives::Address;
 use tokio::{
@@ -10,10 +15,11 @@ use tokio::{
 use trias_chain::{ChainError, FileJournal, Rpc, Sender, SenderConfig};
 use trias_protocol::Key;
 
-/// How long a daemon keeps a key that it is not using.
-const IDLE: Duration = Duration::from_millis(500);
-/// How long a key that another process has is waited for.
-const PATIENCE: Duration = Duration::from_secs(5);
+/// How long an idle sender is kept for the next step. It locks its key against other processes, and a daemon
+/// or a sidecar must not keep a person from using that key.
+const LINGER: Duration = Duration::from_secs(1);
+/// How long to wait for another process to let go of a key.
+const PATIENCE: Duration = Duration::from_secs(15);
 
 /// The senders of every party but the node, whose own belongs to the fabric.
 #[derive(Debug)]
@@ -21,8 +27,7 @@ pub(super) struct Wallet {
     rpc: Rpc,
     journals: PathBuf,
     config: SenderConfig,
-    /// Each with when it was last asked for.
-    senders: Mutex<HashMap<Address, (Sender, Instant)>>,
+    senders: Mutex<HashMap<Address, Weak<Sender>>>,
 }
 
 impl Wallet {
@@ -30,33 +35,31 @@ impl Wallet {
         Self { rpc, journals, config, senders: Mutex::default() }
     }
 
-    /// A key's sender. What an earlier process signed with the key is in a block before it is returned.
-    pub(super) async fn sender(&self, key: Key) -> Result<Sender, ChainError> {
-        let (mut senders, address) = (self.senders.lock().await, key.address());
-        if let Some((sender, used)) = senders.get_mut(&address) {
-            *used = Instant::now();
-            return Ok(sender.clone());
-        }
-        let began = Instant::now();
-        let sender = loop {
-            let journal = Arc::new(FileJournal::new(self.journals.join(format!("{address:x}"))));
-            match Sender::start(self.rpc.clone(), key.clone(), journal, self.config.clone()).await {
-                Err(ChainError::Journal(_)) if began.elapsed() < PATIENCE => sleep(IDLE / 10).await,
-                started => break started?,
-            }
+    /// A key's sender. What an earlier one signed with the key is in a block before it is returned.
+    pub(super) async fn sender(&self, key: Key) -> Result<Arc<Sender>, ChainError> {
+        let mut senders = self.senders.lock().await;
+        let sender = match senders.get(&key.address()).and_then(Weak::upgrade) {
+            Some(running) => running,
+            None => Arc::new(self.start(&key).await?),
         };
-        sender.flush().await?;
-        senders.insert(address, (sender.clone(), Instant::now()));
+        senders.insert(key.address(), Arc::downgrade(&sender));
+        let kept = sender.clone();
+        tokio::spawn(async move {
+            sleep(LINGER).await;
+            drop(kept);
+        });
         Ok(sender)
     }
-}
 
-impl super::Site {
-    /// Lets other processes send with the keys that this one is not using.
-    pub(crate) async fn release_idle_keys(&self) {
-        self.0.wallet.senders.lock().await.retain(|_, (sender, used)| {
-            let status = sender.status();
-            used.elapsed() < IDLE || status.queued + status.pending > 0
-        });
+    async fn start(&self, key: &Key) -> Result<Sender, ChainError> {
+        let (dir, deadline) = (self.journals.join(format!("{:x}", key.address())), Instant::now() + PATIENCE);
+        loop {
+            let journal = Arc::new(FileJournal::new(&dir));
+            match Sender::start(self.rpc.clone(), key.clone(), journal, self.config.clone()).await {
+                Ok(sender) => return sender.flush().await.map(|()| sender),
+                Err(ChainError::Journal(_)) if Instant::now() < deadline => sleep(LINGER / 10).await,
+                Err(error) => return Err(error),
+            }
+        }
     }
 }

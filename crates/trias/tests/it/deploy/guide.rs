@@ -55,3 +55,12 @@ fn one_machine_goes_from_an_empty_wallet_to_a_paid_mission() {
     project.shell("run mission.toml").exits(0).says("already ended");
     assert_eq!(net.usdc(&project.address("treasury")), 2_500_000);
 }
+
+#[test]
+fn separate_parties_do_the_same_with_only_their_own_keys() {
+    let net = Testnet::start();
+    let machines = follow("With separate parties", &net);
+    assert_paid(&net, &machines["vendor"]);
+    let keys = machines["operator"].shell("key list --json").json();
+    assert_eq!((keys["keys"].as_array().unwrap().len(), keys["keys"][0]["name"].as_str()), (1, Some("node")));
+}

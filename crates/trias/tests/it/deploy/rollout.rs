@@ -180,3 +180,14 @@ fn sync_asks_first_lists_what_waits_and_revokes_what_the_file_drops() {
     };
     assert_eq!(["finance_officer", "arbiter_1", "arbiter_2", "node"].map(roles), ["0", "8", "16", "7"]);
 }
+
+#[test]
+fn an_agent_whose_key_is_elsewhere_holds_up_no_other_vendor() {
+    let project = Project::init(&[]);
+    project.shell("key enroll audit_agent 0x00000000000000000000000000000000000000aa").exits(0);
+    project.shell("deploy").exits(0);
+    let ended = project.shell("sync --json");
+    let waiting = ended.exits(3).says("register the service write-report").json()["waiting"].take();
+    assert_eq!((waiting.as_array().unwrap().len(), &waiting[0]["signer"]["id"]), (1, &json!("audit_vendor")));
+    project.run().exits(3).says("must register the agent audit_agent");
+}
