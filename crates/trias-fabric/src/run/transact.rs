@@ -68,14 +68,14 @@ impl Books {
     async fn clear(&mut self, task: u32, view: View) -> std::result::Result<Option<(Pass, Permit)>, Denial> {
         let run = self.run.clone();
         let permit = run.permit(task, LANE)?;
-        self.ripen(task, view).await?;
+        self.ripen(task, view)?;
         run.precheck(task, LANE, &view).await?;
         let verdict = alignment::assess(&run.core, run.mission(), task, clock::now()).await;
         let verdict = verdict.ok_or_else(|| no_such_task(task))?;
 
         // A simulation and a judge take time, and an outage must not count against the task.
         let view = self.reconcile().await?;
-        self.ripen(task, view).await?;
+        self.ripen(task, view)?;
         let pass = run.precheck(task, LANE, &view).await?;
         match verdict.status {
             Status::Pass => Ok(Some((pass, permit))),
@@ -88,7 +88,7 @@ impl Books {
     }
 
     /// Succeeds once the funding and all the task's predecessors are in blocks that are sure enough.
-    async fn ripen(&mut self, task: u32, view: View) -> std::result::Result<(), Denial> {
+    fn ripen(&mut self, task: u32, view: View) -> std::result::Result<(), Denial> {
         let run = &self.run;
         let waits = || hold(Awaiting::Chain, "it waits until all before it is settled for good");
         for &before in &run.task(task)?.after {

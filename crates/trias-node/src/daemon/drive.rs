@@ -29,14 +29,9 @@ impl Desk {
         for id in open {
             drop(self.drive(id));
         }
-        let (stop, site) = (self.stopping.clone(), self.site().clone());
+        let stop = self.stopping.clone();
         self.spawn(async move { local.apply_edits(&stop).await });
-        self.spawn(async move {
-            loop {
-                sleep(LOOK_EVERY / 4).await;
-                site.release_idle_keys().await;
-            }
-        });
+
         Ok(())
     }
 

@@ -84,7 +84,7 @@ impl Workload {
         self.check()?;
         let listeners = (0..self.agents).map(|_| TcpListener::bind((Ipv4Addr::LOCALHOST, 0)));
         let listeners = try_join_all(listeners).await.map_err(trias_agent::Error::Serve)?;
-        let project = self.write_project(dir, &listeners)?;
+        let project = Self::write_project(dir, &listeners)?;
         let store = match database_url {
             Some(url) => Store::postgres(url).await?,
             None => project.open_store().await?,
@@ -116,7 +116,7 @@ impl Workload {
         )
     }
 
-    fn write_project(self, dir: &Path, listeners: &[TcpListener]) -> Result<Project> {
+    fn write_project(dir: &Path, listeners: &[TcpListener]) -> Result<Project> {
         let entity = |id: &str, kind| json!({ "id": id, "kind": kind });
         let mut entities = vec![json!({ "id": "charter", "kind": "charter", "root": "charter" })];
         entities
@@ -163,7 +163,7 @@ impl Workload {
             "approver": "approver",
             "deadline": "1d",
             "defaults": { "price": "1" },
-            "tasks": Vec::from_iter((mission..self.tasks).step_by(self.missions).enumerate().map(task)),
+            "tasks": (mission..self.tasks).step_by(self.missions).enumerate().map(task).collect::<Vec<_>>(),
         })
     }
 
@@ -266,7 +266,7 @@ async fn serve(local: &Local, listeners: Vec<TcpListener>, stop: &CancellationTo
             data_dir: site.project().data_dir().join(&service.name),
             services: vec![Service { id, code_hash: record.release.code_hash, backend }],
         };
-        tokio::spawn(Sidecar::open(config, Arc::new(site.clone())).await?.serve(listener, stop.clone()));
+        tokio::spawn(Sidecar::open(config, site.sidecar_registry()).await?.serve(listener, stop.clone()));
     }
     Ok(())
 }
@@ -284,9 +284,9 @@ async fn gas(local: &Local, blocks: RangeInclusive<u64>) -> Result<u64> {
 async fn step_times(store: &Store, mission: &Mission) -> Result<Vec<Duration>> {
     let row = store.missions(MissionFilter::Named(&mission.header().name), None, 1).await?.pop();
     let (number, entries) = row.map_or((0, 0), |row| (row.number, row.entries));
-    let (mut began, mut times) = (vec![None; mission.plan().tasks.len()], Vec::new());
+    let (mut starts, mut times) = (vec![None; mission.plan().tasks.len()], Vec::new());
     let mut begin =
-        |task: u32, at_ms: i64| *began.get_mut(task as usize).map_or(&at_ms, |it| it.get_or_insert(at_ms));
+        |task: u32, at_ms: i64| *starts.get_mut(task as usize).map_or(&at_ms, |it| it.get_or_insert(at_ms));
     for from in (1..entries).step_by(PAGE as usize) {
         for row in store.entries(number, from, PAGE).await? {
             match serde_json::from_str(&row.body) {

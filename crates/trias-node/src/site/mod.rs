@@ -1,7 +1,7 @@
 //! A project on its chain: what can be read there, and what its keys can send.
 
-mod agent;
 mod account;
+mod agent;
 mod align;
 mod cases;
 pub(crate) mod deployment;

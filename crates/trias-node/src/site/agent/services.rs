@@ -1,6 +1,6 @@
 //! An agent's services: putting them on chain, and serving them.
 
-use std::{collections::HashSet, fmt, net::SocketAddr, sync::Arc};
+use std::{collections::HashSet, fmt, net::SocketAddr};
 
 use tokio::net::TcpListener;
 use tokio_util::sync::CancellationToken;
@@ -10,7 +10,7 @@ use trias_input::{Decimal, Diagnostic, normalize};
 use trias_protocol::ServiceId;
 use url::Url;
 
-use super::{Agent, view::View};
+use super::Agent;
 use crate::{
     NodeError, Progress, Result, ServiceEntry, Site, Taken,
     project::{Runs, Service},
@@ -234,7 +234,7 @@ impl Site {
         crate::files::private_dir(&self.project().data_dir())?;
         let (domain, agent) = (self.contracts().domain(), owner.agent_id());
         let config = SidecarConfig { domain, agent, key, data_dir: self.sidecar_dir(agent), services };
-        Ok(Some(Sidecar::open(config, Arc::new(View(self.contracts().clone()))).await?))
+        Ok(Some(Sidecar::open(config, self.sidecar_registry()).await?))
     }
 }
 

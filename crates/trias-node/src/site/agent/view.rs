@@ -8,7 +8,7 @@ use trias_chain::{Contracts, MissionStatus, Role, Settlement};
 use trias_protocol::MissionId;
 
 /// The contracts alone, so that a sidecar keeps none of the site's keys, and no lock on their transactions.
-pub(super) struct View(pub(super) Contracts);
+struct View(Contracts);
 
 impl Registry for View {
     fn is_operator(&self, account: Address) -> BoxFuture<'_, Result<bool, RegistryError>> {
@@ -38,5 +38,12 @@ impl Registry for View {
             }
             Ok(true)
         })
+    }
+}
+
+impl crate::Site {
+    /// The chain as a sidecar asks it.
+    pub(crate) fn sidecar_registry(&self) -> std::sync::Arc<dyn Registry> {
+        std::sync::Arc::new(View(self.contracts().clone()))
     }
 }
