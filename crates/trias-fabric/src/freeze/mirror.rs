@@ -28,6 +28,8 @@ struct Cases {
     by_scope: HashMap<Scope, Vec<Freeze>>,
     /// How many of the store's freezes are among them.
     stored: u64,
+    /// The newest block that is sure enough for a ruling in it to count.
+    confirmed: u64,
 }
 
 /// Proof that some scopes were not frozen when it was made. Only [`Mirror::permit`] makes one.
@@ -87,8 +89,12 @@ impl Mirror {
     ) -> std::result::Result<Permit, Box<Freeze>> {
         // Listening starts before the look, so that no freeze falls between the two.
         let changed = self.changes();
-        let weight = |freeze: &&Freeze| (freeze.is_final_for(mission), freeze.upheld, freeze.binds_chain());
-        let freeze = self.0.cases.read().active(&scopes).max_by_key(weight).cloned();
+        let weight = |freeze: &Freeze| (freeze.is_final_for(mission), freeze.upheld, freeze.binds_chain());
+        let cases = self.0.cases.read();
+        // An upheld case ends tasks for good, so it counts only once a reorg is unlikely to undo it.
+        let sure =
+            |it: &Freeze| Freeze { upheld: it.upheld.filter(|at| *at <= cases.confirmed), ..it.clone() };
+        let freeze = cases.active(&scopes).map(sure).max_by_key(weight);
         match freeze {
             Some(freeze) => Err(Box::new(freeze)),
             None => Ok(Permit { mirror: self.clone(), scopes, changed }),
@@ -197,8 +203,15 @@ impl Mirror {
         });
     }
 
-    /// Thaws what was lifted in blocks up to `confirmed`.
+    /// Lets the rulings in blocks up to `confirmed` take effect.
     pub(crate) fn confirm(&self, confirmed: u64) {
+        let before = std::mem::replace(&mut self.0.cases.write().confirmed, confirmed);
+        if !self
+            .list(|freeze| freeze.upheld.is_some_and(|block| before < block && block <= confirmed))
+            .is_empty()
+        {
+            self.0.bells.ring_all();
+        }
         self.edit(|freeze| freeze.active &= freeze.lifted.is_none_or(|block| block > confirmed));
     }
 

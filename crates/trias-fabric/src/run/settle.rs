@@ -197,19 +197,20 @@ impl Books {
     /// While the chain takes nothing, agents still get a claim to what is verified and not frozen.
     pub(super) async fn hand_over_pending(&mut self) -> Result<()> {
         let run = self.run.clone();
-        let (mut clear, mut batches) = (BTreeSet::new(), Vec::new());
+        let mut clear = BTreeSet::new();
         for index in run.log.read(|state| state.pending.clone()) {
             let paid = run.progress(index, |task| task.verified.as_ref().map(|it| it.candidates.clone()))?;
             let unfrozen =
                 run.core.mirror.permit(run.id(), run.scopes(index, &paid.unwrap_or_default())).is_ok();
             if unfrozen && matches!(self.course(index, &clear)?, Course::Present) {
                 clear.insert(index);
-                if !self.claimable.contains(&index) {
-                    batches.push(index);
-                }
             }
         }
-        for batch in batches.chunks(self.batch) {
+        // With the unpaid results before them, since the contract pays those first.
+        for batch in Vec::from_iter(clear).chunks(self.batch) {
+            if batch.iter().all(|task| self.claimable.contains(task)) {
+                continue;
+            }
             let results = self.results(&batch.iter().copied().collect())?;
             self.hand_over(&self.sign(run.log.anchor().await?, results)?);
         }

@@ -44,11 +44,13 @@ async fn promise_2_a_freeze_holds_through_an_outage_a_restart_and_a_reorg() {
     waits().await;
     eventually("it is on chain again", async || world.contracts.is_frozen(scope).await.unwrap()).await;
 
-    world.rule(freeze.case, Decision::Lift).await;
-    waits().await;
-    world.contracts.rpc().reorg(1).await.unwrap();
-    world.contracts.rpc().mine(5).await.unwrap();
-    waits().await;
+    for undone in [Decision::Lift, Decision::Uphold { slash: 0 }] {
+        world.rule(freeze.case, undone).await;
+        waits().await;
+        world.contracts.rpc().reorg(1).await.unwrap();
+        world.contracts.rpc().mine(5).await.unwrap();
+        waits().await;
+    }
     assert_eq!((world.calls.by(0), world.paid().await), (1, [0, 0, 0]));
 
     world.rule(freeze.case, Decision::Lift).await;

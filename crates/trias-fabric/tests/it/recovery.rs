@@ -60,7 +60,7 @@ async fn in_an_outage_work_goes_on_up_to_the_limit_and_agents_get_their_claims()
     assert_eq!(world.calls.by(0), 3);
     eventually("the agent can claim its work", async || {
         let claims = trias_agent::claims(&world.dir.path().join("agent0"), 0, 99).await.unwrap();
-        claims.iter().any(|claim| claim.checkpoint.tasks().contains(&2))
+        claims.iter().any(|claim| claim.checkpoint.tasks() == [0, 1, 2])
     })
     .await;
 
@@ -98,7 +98,7 @@ async fn an_old_backup_adopts_the_chain_and_nothing_is_run_or_paid_twice() {
 async fn an_anchor_that_contradicts_the_log_freezes_the_mission_and_shows_both() {
     let world = World::new().await;
     let node = world.node().await;
-    for size in [1, u64::MAX] {
+    for size in [1, 1 << 39] {
         let id = world.open(&node, vec![task("a", &[0], &[], json!({}))]).await;
         let (mission, _) = node.fabric.signed_plan(id).await.unwrap();
         let anchor = Anchor { size, root: id.0 };

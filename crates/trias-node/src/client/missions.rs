@@ -180,7 +180,7 @@ impl Client {
         let edition = site.institution().current()?;
         let holder = edition.institution().key_holder(&reviewer.to_string(), crate::now());
         let party = Party { id: holder.map_or("the reviewer", |it| it.id()).to_owned(), address: reviewer };
-        let key = site.keyring().key(&party).ok_or_else(|| {
+        let key = site.keyring().unlock(&party)?.ok_or_else(|| {
             let how = "in the console, or with a wallet and --signature";
             NodeError::Unsigned(vec![format!("{} ({reviewer}) must sign the review: {how}", party.id)])
         })?;

@@ -177,11 +177,6 @@ impl Keyring {
         Ok(Some(key))
     }
 
-    /// As [`Self::unlock`], with a key that cannot be unlocked counted as absent.
-    pub fn key(&self, party: &Party) -> Option<Key> {
-        self.unlock(party).inspect_err(|error| tracing::error!(%error, "cannot unlock a key")).ok().flatten()
-    }
-
     /// The account that an entity acts with: a live key that is no duress key, and at hand if any is.
     pub fn account(&self, entity: EntityRef<'_>, at: Timestamp) -> Option<Party> {
         entity

@@ -61,7 +61,7 @@ impl Stage {
         }
         let endpoints = self.sidecars.serve(site).await?;
         let mut waiting = self.take(Part::Setup, || site.governance_steps()).await?.waiting;
-        waiting.extend(self.take(Part::Setup, || site.ready_registry_steps(&endpoints)).await?.waiting);
+        waiting.extend(self.take(Part::Setup, || site.registry_steps(&endpoints)).await?.waiting);
         waiting.extend(site.obstacles().await?);
 
         let mut vital = self.take(Part::Setup, || site.institution_steps()).await?.waiting;

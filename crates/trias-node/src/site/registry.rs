@@ -26,13 +26,17 @@ impl Site {
 
     /// What registers, stakes and updates the project's agents and services. `sidecars` has the endpoints
     /// of the agents that are served from here; the others keep theirs, unless `trias.toml` gives one.
-    pub async fn registry_steps(&self, sidecars: &HashMap<AgentId, String>) -> Result<Vec<Step>> {
+    /// An agent whose key has yet to consent is left out, so that it holds up no other.
+    pub(crate) async fn registry_steps(&self, sidecars: &HashMap<AgentId, String>) -> Result<Vec<Step>> {
         let min_stake = self.contracts().constitution().await?.min_stake;
-        let (mut steps, mut stakers) = (Vec::new(), HashSet::new());
+        let (mut steps, mut principals) = (Vec::new(), HashSet::new());
         for (owner, services) in self.agents()? {
-            let asked = services.iter().map(|service| self.stake_of(service)).collect::<Result<Vec<_>>>()?;
-            let stake = asked.into_iter().fold(min_stake, u128::max);
-            steps.extend(self.agent_steps(&owner, stake, &mut stakers).await?);
+            let highest = |most: u128, service| self.stake_of(service).map(|stake| stake.max(most));
+            let stake = services.iter().copied().try_fold(min_stake, highest)?;
+            match self.agent_steps(&owner, stake, &mut principals).await {
+                Err(NodeError::Unsigned(_)) => continue,
+                other => steps.extend(other?),
+            }
             for service in services {
                 let endpoint = match &service.runs {
                     Runs::Remote(url) => Some(url.as_str()),

@@ -1,18 +1,18 @@
 //! All that brings the chain in line with the project's files, whoever must sign it.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::HashMap;
 
 use trias_chain::Role;
-use trias_protocol::{AgentId, Party};
+use trias_protocol::Party;
 
 use super::{Awaited, Order, Progress, Site, Step, Taken};
-use crate::{NodeError, Result, moment, now, project::Runs};
+use crate::{Result, moment, now};
 
 impl Site {
     /// All that [`Self::sync`] would send or wait for, listed as waiting. It sends nothing.
     pub async fn differences(&self) -> Result<Progress> {
         let steps =
-            self.governor_steps().await?.into_iter().chain(self.ready_registry_steps(&HashMap::new()).await?);
+            self.governor_steps().await?.into_iter().chain(self.registry_steps(&HashMap::new()).await?);
         let waiting = steps.map(Awaited::from).chain(self.obstacles().await?).collect();
         Ok(Progress { taken: Vec::new(), waiting })
     }
@@ -22,7 +22,7 @@ impl Site {
     pub async fn sync(&self, report: impl Fn(&Taken)) -> Result<Progress> {
         let endpoints = HashMap::new();
         let mut progress = self.take(|| self.governor_steps(), &report).await?;
-        progress.extend(self.take(|| self.ready_registry_steps(&endpoints), &report).await?);
+        progress.extend(self.take(|| self.registry_steps(&endpoints), &report).await?);
         progress.waiting.extend(self.obstacles().await?);
         Ok(progress)
     }
@@ -64,32 +64,6 @@ impl Site {
         }
         steps.extend(self.institution_steps().await?);
         steps.extend(self.governance_steps().await?);
-        Ok(steps)
-    }
-
-    /// The registries' steps, without those of an agent whose consent is missing. That must not hold up
-    /// the other vendors.
-    pub(crate) async fn ready_registry_steps(
-        &self,
-        sidecars: &HashMap<AgentId, String>,
-    ) -> Result<Vec<Step>> {
-        let min_stake = self.contracts().constitution().await?.min_stake;
-        let (mut steps, mut principals) = (Vec::new(), HashSet::new());
-        for (owner, services) in self.agents()? {
-            let highest = |most: u128, service| self.stake_of(service).map(|stake| stake.max(most));
-            let stake = services.iter().copied().try_fold(min_stake, highest)?;
-            match self.agent_steps(&owner, stake, &mut principals).await {
-                Err(NodeError::Unsigned(_)) => continue,
-                other => steps.extend(other?),
-            }
-            for service in services {
-                let endpoint = match &service.runs {
-                    Runs::Remote(url) => Some(url.as_str()),
-                    _ => sidecars.get(&owner.agent_id()).map(String::as_str),
-                };
-                steps.extend(self.service_steps(&owner, service, endpoint).await?);
-            }
-        }
         Ok(steps)
     }
 
