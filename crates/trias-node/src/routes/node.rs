@@ -79,8 +79,10 @@ pub(super) async fn check(desk: Arc<Desk>, request: Request) -> Answer<Response>
     let record = Record::read(&body(request).await?)?;
     let edition = desk.site().institution().current().map_err(Problem::unavailable)?;
     // Off the runtime's threads, which also carry freezes.
-    let verdict =
-        tokio::task::spawn_blocking(move || Checker::new(Some(edition.institution())).check(&record, now()));
+    let verdict = tokio::task::spawn_blocking(move || {
+        let checker = Checker::new(Some(edition.institution())).aligner(&desk.fabric().settings().aligner);
+        tokio::runtime::Handle::current().block_on(checker.examine(&record, now()))
+    });
     let verdict = verdict.await.map_err(|error| Problem::new(StatusCode::INTERNAL_SERVER_ERROR, error))?;
     Ok(Json(verdict).into_response())
 }

@@ -5,6 +5,7 @@ mod alerts;
 mod api;
 mod commands;
 mod compose;
+mod nodes;
 
 use std::{
     io::Write,
