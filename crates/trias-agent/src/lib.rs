@@ -15,6 +15,6 @@ mod sidecar;
 
 pub use backend::Backend;
 pub use error::Error;
-pub use journal::{Claim, claims, is_running};
+pub use journal::{Claim, claims, deliveries, is_running};
 pub use registry::{Registry, RegistryError};
 pub use sidecar::{Service, Sidecar, SidecarConfig};

@@ -1,34 +1,32 @@
 //! Files that Trias writes for itself, and the version that every format carries.
 
 use std::{
+    collections::HashMap,
     fs::{self, DirBuilder, File},
     io::Write,
     os::unix::fs::{DirBuilderExt, PermissionsExt},
     path::Path,
 };
 
-use schemars::JsonSchema;
-use serde::{Deserialize, Serialize, de::DeserializeOwned};
+use serde::{
+    Deserialize, Serialize,
+    de::{DeserializeOwned, IgnoredAny},
+};
 use tempfile::NamedTempFile;
-use trias_input::{Diagnostic, Source, lenient};
+use trias_input::{Diagnostic, Source};
 
-use crate::{NodeError, Result};
-
-/// A format's version as a person writes it, with or without quotes.
-#[derive(Debug, Deserialize, JsonSchema)]
-#[schemars(inline)]
-pub(crate) struct Version(#[serde(deserialize_with = "lenient::whole")] u32);
+use crate::{NodeError, Result, units::Whole};
 
 /// Reads a format whose newest version is `newest`. A later one is refused for its version, and not for
 /// whichever of its keys is new.
 pub(crate) fn parse_versioned<T: DeserializeOwned>(source: &Source, newest: u32) -> Result<T, Diagnostic> {
     #[derive(Deserialize)]
     struct Versioned {
-        version: Option<Version>,
+        version: Option<Whole<u32>>,
     }
     let discreet = |error| without_urls(error, source);
     match source.parse::<Versioned>().map_err(discreet)?.version {
-        Some(Version(found)) if !(1..=newest).contains(&found) => Err(source
+        Some(Whole(found)) if !(1..=newest).contains(&found) => Err(source
             .error_at(
                 "version",
                 format!("this file has format version {found}, and this Trias reads {newest}"),
@@ -38,17 +36,24 @@ pub(crate) fn parse_versioned<T: DeserializeOwned>(source: &Source, newest: u32)
     }
 }
 
-/// A URL may hold an API key, so an error on a line with one quotes neither the line nor the value.
+/// A URL may hold a password or an API key, so an error about one quotes neither its line nor its value.
 fn without_urls(error: Diagnostic, source: &Source) -> Diagnostic {
-    let Some(line) = error.line() else { return error };
-    let text = source.text().lines().nth(line.saturating_sub(1)).unwrap_or_default();
-    if !text.contains("://") && !text.contains("rpc_url") {
+    let line = error.line().and_then(|line| source.text().lines().nth(line.saturating_sub(1)));
+    if !error.cause().contains("://") && !line.is_some_and(|it| it.contains("://") || it.contains("_url")) {
         return error;
     }
-    let cause = error.cause().split(" \"").next().unwrap_or_default();
+    let cause = error.cause().split(" \"").next().filter(|cause| !cause.contains("://"));
+    let cause = cause.unwrap_or("this value has the wrong type");
     let cause = error.path().map_or_else(|| cause.to_owned(), |path| format!("{path}: {cause}"));
-    let placed = Diagnostic::new(cause).in_file(source.name()).on_line(line);
+    let placed =
+        error.line().into_iter().fold(Diagnostic::new(cause).in_file(source.name()), Diagnostic::on_line);
     error.help().into_iter().fold(placed, Diagnostic::with_help)
+}
+
+/// Whether a file has this key at its top, by which one of another kind is told from one with a mistake.
+#[expect(clippy::zero_sized_map_values, reason = "serde reads a table only as a map")]
+pub(crate) fn has_key(source: &Source, key: &str) -> bool {
+    source.parse::<HashMap<String, IgnoredAny>>().is_ok_and(|keys| keys.contains_key(key))
 }
 
 /// Makes a directory that only its owner can enter and that git leaves out.

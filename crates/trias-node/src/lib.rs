@@ -46,6 +46,9 @@ use std::time::{SystemTime, UNIX_EPOCH};
 
 use trias_input::Timestamp;
 
+/// The contracts' limit on the name of an agent or a service, which missions and tasks keep to as well.
+const MAX_NAME_BYTES: usize = 128;
+
 type Result<T, E = NodeError> = std::result::Result<T, E>;
 
 fn now() -> Timestamp {

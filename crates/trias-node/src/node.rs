@@ -51,19 +51,19 @@ impl Node {
 
     /// Keeps a copy of the signed plan as `.trias/plans/ID.json`, and puts it to the check before escrow.
     pub async fn admit(&self, plan: SignedPlan, fingerprint: &str) -> Result<Report> {
-        plan.write(&self.site.project().data_dir().join(format!("plans/{}.json", plan.mission.id())))?;
+        self.site.project().keep_plan(&plan)?;
         Ok(self.fabric.admit(plan.mission, plan.approval, fingerprint).await?)
     }
 
-    /// Fails if `trias.toml` changes a service that has delivered work which is not paid yet. The contracts
-    /// pay only the approved version, so publishing a new one would forfeit that pay.
-    pub async fn check_new_versions(&self) -> Result<()> {
-        for service in self.site.changed_services().await? {
+    /// Fails if the project changes a service that has delivered work which is not paid yet. The contracts
+    /// pay only the approved version and the registered key, so the change would forfeit that pay.
+    pub(crate) async fn check_changes(&self) -> Result<()> {
+        for (service, change) in self.site.changed_services().await? {
             for open in self.fabric.missions(MissionFilter::Open, None, u32::MAX).await? {
                 if self.owes(open.id, service).await? {
                     let (name, mission) = (&service.name, open.name);
                     let cause = format!(
-                        "the service `{name}` has changed, and `{mission}` has yet to pay for its work"
+                        "the service `{name}` has {change}, and `{mission}` has yet to pay for its work"
                     );
                     let fault = self.site.project().source().error_at(&service.at, cause);
                     return Err(fault

@@ -1,4 +1,4 @@
-//! Lengths of time and sizes, as people write them.
+//! Numbers, lengths of time and sizes, as people write them.
 
 use std::{borrow::Cow, str::FromStr, time::Duration};
 
@@ -6,6 +6,17 @@ use jiff::{Span, SpanRelativeTo};
 use schemars::{JsonSchema, Schema, SchemaGenerator, json_schema};
 use serde::{Deserialize, Deserializer};
 use trias_input::{Decimal, Diagnostic, Timestamp, lenient};
+
+/// A whole number, with or without quotes.
+#[derive(Clone, Copy, Debug, Deserialize, JsonSchema)]
+#[serde(bound(deserialize = "T: TryFrom<u128>"))]
+#[schemars(inline, bound = "T: JsonSchema", description = "")]
+pub(crate) struct Whole<T>(#[serde(deserialize_with = "lenient::whole")] pub(crate) T);
+
+/// `true` or `false`, with or without quotes.
+#[derive(Clone, Copy, Debug, Deserialize, JsonSchema)]
+#[schemars(inline, description = "")]
+pub(crate) struct Switch(#[serde(deserialize_with = "lenient::boolean")] pub(crate) bool);
 
 /// A length of time, such as `30s` or `7 days`. A day has 24 hours.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

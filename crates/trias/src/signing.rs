@@ -29,6 +29,32 @@ impl As {
     }
 }
 
+/// The option of the commands that ask before they govern a real chain.
+#[derive(Debug, clap::Args)]
+pub(crate) struct Consent {
+    /// Sign without asking. A local chain never asks
+    #[arg(long, short, global = true)]
+    yes: bool,
+}
+
+impl Consent {
+    /// Shows the acts whose keys are at hand, and goes on only if the user agrees to them.
+    pub(crate) fn ask<'a>(
+        &self,
+        site: &Site,
+        acts: impl IntoIterator<Item = (&'a Party, &'a String)>,
+    ) -> Result<(), Failure> {
+        let own: Vec<_> = acts.into_iter().filter(|(signer, _)| site.keyring().holds(signer)).collect();
+        if self.yes || site.is_local() || own.is_empty() {
+            return Ok(());
+        }
+        for (signer, action) in own {
+            note(format_args!("  {STRONG}{}{STRONG:#}: {}", Plain(&signer.id), Plain(action)));
+        }
+        confirm("Sign and send?", false)
+    }
+}
+
 /// Asks on the terminal. A script that has none must fail, and not hang.
 pub(crate) fn ask_password(question: &str) -> io::Result<String> {
     if !io::stdin().is_terminal() && !io::stderr().is_terminal() {

@@ -4,6 +4,7 @@
 //! calls share an fsync. Nobody hears of a write before it is on disk.
 
 mod claims;
+mod deliveries;
 mod file;
 mod prune;
 mod rows;
@@ -12,6 +13,7 @@ use std::path::Path;
 
 use alloy_primitives::B256;
 pub use claims::{Claim, claims};
+pub use deliveries::deliveries;
 use file::Lock;
 pub use file::is_running;
 pub(crate) use rows::{Attempt, Job, Outcome, Verdict};

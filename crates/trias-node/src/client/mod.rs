@@ -3,6 +3,7 @@
 
 mod freeze;
 mod missions;
+mod restore;
 
 use std::{fmt, sync::Arc, time::Duration};
 

@@ -69,7 +69,7 @@ impl Local {
     }
 
     async fn align(&self) -> Result<Vec<Awaited>> {
-        self.node.check_new_versions().await?;
+        self.node.check_changes().await?;
         self.stage.align().await
     }
 
@@ -125,7 +125,7 @@ impl Local {
             && draft.is_source_of(old.mission.header())
             && is_remake_of(&fresh, &old.mission)
             && now() < old.mission.header().deadline
-            && !self.knows(old.mission.id()).await?
+            && self.node.store().mission(&old.mission.id().to_string()).await?.is_none()
         {
             return Ok(old);
         }

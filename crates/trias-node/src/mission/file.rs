@@ -12,7 +12,7 @@ use serde_json::Value;
 use trias_input::{Decimal, Timestamp, lenient};
 
 use super::transaction::TransactionEntry;
-use crate::units::{Deadline, Period, Size};
+use crate::units::{Deadline, Period, Size, Switch, Whole};
 
 pub(super) const VERSION: u32 = 1;
 
@@ -23,7 +23,7 @@ pub(super) const VERSION: u32 = 1;
 pub(super) struct MissionFile {
     /// The version of this format. Absent: 1.
     #[serde(rename = "version")]
-    _version: Option<crate::files::Version>,
+    _version: Option<Whole<u32>>,
     /// The name that it is resumed and reported by.
     #[serde(deserialize_with = "lenient::text")]
     pub(super) name: String,
@@ -96,9 +96,9 @@ pub(super) struct Defaults {
     pub(super) price: Option<Decimal>,
     pub(super) timeout: Option<Period>,
     pub(super) max_output: Option<Size>,
-    pub(super) retries: Option<u32>,
+    pub(super) retries: Option<Whole<u32>>,
     pub(super) backoff: Option<Period>,
-    pub(super) repeatable: Option<bool>,
+    pub(super) repeatable: Option<Switch>,
 }
 
 #[derive(Debug, Deserialize, JsonSchema)]
@@ -137,23 +137,23 @@ pub(super) struct TaskEntry {
     /// The size of output beyond which the agent is frozen. Absent: `1 MiB`.
     pub(super) max_output: Option<Size>,
     /// How many more attempts follow a failed one. Absent: 2.
-    pub(super) retries: Option<u32>,
+    pub(super) retries: Option<Whole<u32>>,
     /// The pause before the first retry, which then doubles. Absent: `500ms`.
     pub(super) backoff: Option<Period>,
     /// Whether it is safe to run again when nobody knows how far an attempt got. Absent: false.
-    pub(super) repeatable: Option<bool>,
+    pub(super) repeatable: Option<Switch>,
 }
 
 #[derive(Debug, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(super) struct Verification {
     /// 1: the output is checked. 2: a panel must agree on it. 3: a person must accept it.
-    pub(super) tier: u8,
+    pub(super) tier: Whole<u8>,
     /// Tier 2: the services that do the task beside `service`. Each is paid.
     #[serde(default)]
     pub(super) panel: Vec<Choice>,
     /// Tier 2: how many must agree. Absent: more than half.
-    pub(super) quorum: Option<u8>,
+    pub(super) quorum: Option<Whole<u8>>,
     /// Tier 3: the entity that reviews.
     pub(super) reviewer: Option<String>,
     /// Tier 3: how long the reviewer may take. Absent: until the mission's deadline.

@@ -4,8 +4,11 @@ use std::path::Path;
 
 use serde_json::{Map, Value};
 use trias_input::{Diagnostic, Source, suggest};
+use trias_protocol::Json;
 
-use crate::project::Documents;
+use crate::project::{Documents, json_of};
+
+const MAX_INPUT_BYTES: usize = 16 << 20;
 
 const FROM_TASK: &str = "from_task";
 const FROM_FILE: &str = "from_file";
@@ -21,16 +24,32 @@ pub(super) struct Reference {
     pub(super) to: String,
 }
 
-pub(super) struct Expander<'a> {
-    pub(super) source: &'a Source,
-    pub(super) documents: &'a mut Documents,
-    pub(super) references: Vec<Reference>,
+/// The input that is written at `at`, with its files in it and `null` wherever it takes another task's output.
+pub(super) fn read(
+    written: &Value,
+    at: &str,
+    source: &Source,
+    documents: &mut Documents,
+) -> Result<(Json, Vec<Reference>), Diagnostic> {
+    let mut expander = Expander { source, documents, references: Vec::new(), file_bytes: 0 };
+    let input =
+        json_of(expander.expand(written, at, "")?).map_err(|error| source.error_at(at, error.to_string()))?;
+    expander.check_size(input.as_str().len(), at)?;
+    Ok((input, expander.references))
+}
+
+struct Expander<'a> {
+    source: &'a Source,
+    documents: &'a mut Documents,
+    references: Vec<Reference>,
+    /// The size of the files so far. Each mention is a copy, so the limit cannot wait for the end.
+    file_bytes: usize,
 }
 
 impl Expander<'_> {
     /// Expands the value that stands at `at` in the file and at `pointer` in the input. The parsers have
     /// bounded its depth.
-    pub(super) fn expand(&mut self, value: &Value, at: &str, pointer: &str) -> Result<Value, Diagnostic> {
+    fn expand(&mut self, value: &Value, at: &str, pointer: &str) -> Result<Value, Diagnostic> {
         match value {
             Value::Object(table) if table.contains_key(FROM_TASK) => self.task(table, at, pointer),
             Value::Object(table) if table.contains_key(FROM_FILE) => self.file(table, at),
@@ -50,6 +69,16 @@ impl Expander<'_> {
                 .collect(),
             scalar => Ok(scalar.clone()),
         }
+    }
+
+    fn check_size(&self, bytes: usize, at: &str) -> Result<(), Diagnostic> {
+        if bytes <= MAX_INPUT_BYTES {
+            return Ok(());
+        }
+        Err(self
+            .source
+            .error_at(at, "the input is larger than the limit of 16 MiB")
+            .with_help("split the task"))
     }
 
     /// Any key is valid input, so `from-task` would otherwise reach the agent as it is. Only a key with
@@ -92,6 +121,8 @@ impl Expander<'_> {
     fn file(&mut self, table: &Map<String, Value>, at: &str) -> Result<Value, Diagnostic> {
         let (name, format) = self.keys(table, FROM_FILE, "format", at)?;
         let file = self.documents.read(name, self.source, &format!("{at}.{FROM_FILE}"))?;
+        self.file_bytes += file.text().len();
+        self.check_size(self.file_bytes, at)?;
         let named_json = Path::new(name).extension().is_some_and(|end| end.eq_ignore_ascii_case("json"));
         match format.unwrap_or(if named_json { "json" } else { "text" }) {
             "text" => Ok(file.text().into()),

@@ -4,6 +4,7 @@ mod approval;
 mod described;
 mod file;
 mod input;
+mod lost;
 mod order;
 mod origin;
 mod plan;
@@ -18,12 +19,10 @@ use serde_json::Value;
 use trias_input::{Decimal, Diagnostic, Source};
 use trias_protocol::{Task, Tier};
 
-pub(crate) use self::origin::is_remake_of;
 pub use self::{approval::Standing, signed::SignedPlan};
 use self::{file::MissionFile, tasks::DraftTask};
-use crate::{Project, files, project::Documents};
-
-const MAX_NAME_BYTES: usize = 128;
+pub(crate) use self::{lost::Known, origin::is_remake_of};
+use crate::{MAX_NAME_BYTES, Project, files, project::Documents};
 
 /// A mission file that is sound in itself, with its input files read and its tasks in order.
 ///
@@ -41,7 +40,13 @@ impl Draft {
     /// Reads the mission file at `path`, which may use the files in and below its own directory.
     pub fn read(path: &Path, project: &Project) -> Result<Self, Diagnostic> {
         let source = Source::read(path)?;
-        let file: MissionFile = files::parse_versioned(&source, file::VERSION)?;
+        let file: MissionFile = files::parse_versioned(&source, file::VERSION).map_err(|error| {
+            if !files::has_key(&source, "domain") {
+                return error;
+            }
+            (Diagnostic::new("this is a plan, and not a mission file").in_file(source.name()))
+                .with_help("name the file that it was made from, or hand it in with `trias mission submit`")
+        })?;
         if !(1..=MAX_NAME_BYTES).contains(&file.name.trim().len()) {
             return Err(source
                 .error_at("name", format!("a mission's name has 1 to {MAX_NAME_BYTES} bytes"))

@@ -10,11 +10,7 @@ use trias_protocol::{
     Tier, Token,
 };
 
-use super::{
-    Draft,
-    tasks::DraftTask,
-    transaction::{self, Addresses},
-};
+use super::{Draft, tasks::DraftTask, transaction::Addresses};
 use crate::{Result, Site, now, site::Names, units::Deadline};
 
 const DISCLOSURE_STATUSES: [&str; 3] = ["active", "stale", "withdrawn"];
@@ -34,10 +30,10 @@ impl Draft {
         let used: Vec<u32> =
             candidates.map(|one| one.provider).collect::<BTreeSet<_>>().into_iter().collect();
         let sponsor = names.account(&file.sponsor, "sponsor")?;
-        let predicate = file.predicate.as_ref().map(|name| transaction::address(&names, name, "predicate"));
+        let predicate = file.predicate.as_ref().map(|name| names.party(name, "predicate"));
         let header = Header {
             account: self.account(site, &names, &sponsor).await?,
-            predicate: predicate.transpose()?,
+            predicate: predicate.transpose()?.map(|predicate| predicate.address),
             name: self.name().to_owned(),
             intent: file.intent.clone(),
             sponsor,
@@ -62,7 +58,7 @@ impl Draft {
         };
         let (token_address, account) = (contracts.deployment().token, header.account.unwrap_or_default());
         let known = Addresses { names: &names, token: &header.token, token_address, account };
-        let tasks = self.tasks.iter().map(|draft| self.task(draft, &used, &known));
+        let tasks = self.tasks.iter().map(|draft| self.task(draft, &used, &header.providers, &known));
         let mut plan = Plan { version: PLAN_VERSION, tasks: tasks.collect::<Result<_, _>>()?, header };
         self.describe(site, institution, &used, &mut plan.tasks).await?;
         Ok(Mission::new(plan, contracts.domain()).map_err(|error| self.place(&error))?)
@@ -74,7 +70,7 @@ impl Draft {
             return Ok(None);
         }
         let account = match (&self.file.account, site.stand_in(sponsor)) {
-            (Some(name), _) => transaction::address(names, name, "account")?,
+            (Some(name), _) => names.party(name, "account")?.address,
             (None, Some(stand_in)) => return Ok(Some(stand_in)),
             (None, None) => sponsor.address,
         };
@@ -96,7 +92,13 @@ impl Draft {
         }
     }
 
-    fn task(&self, draft: &DraftTask, used: &[u32], known: &Addresses<'_>) -> Result<Task, Diagnostic> {
+    fn task(
+        &self,
+        draft: &DraftTask,
+        used: &[u32],
+        providers: &[Provider],
+        known: &Addresses<'_>,
+    ) -> Result<Task, Diagnostic> {
         let Addresses { names, token, .. } = known;
         let mut task = draft.task.clone();
         if let Some(entry) = &draft.transaction {
@@ -114,7 +116,17 @@ impl Draft {
             }
         }
         if let Some(name) = &draft.reviewer {
-            let reviewer = names.account(name, &format!("{}.verification.reviewer", draft.at))?;
+            let at = format!("{}.verification.reviewer", draft.at);
+            let reviewer = names.account(name, &at)?;
+            // The contracts would refuse the review, and only after the work is done.
+            let mut doers = task.candidates.iter().filter_map(|one| providers.get(one.provider as usize));
+            if let Some(own) = doers.find(|one| one.principal.id == reviewer.id || one.agent == reviewer.id) {
+                let cause = format!("`{}` cannot review the work of its own `{}`", reviewer.id, own.service);
+                return Err(self
+                    .source
+                    .error_at(&at, cause)
+                    .with_help("name somebody who is not paid for it"));
+            }
             task.tier = Tier::Reviewed { reviewer: reviewer.address };
         }
         Ok(task)
@@ -241,6 +253,9 @@ async fn providers(site: &Site, institution: &Institution, used: &[u32]) -> Resu
     let mut providers = Vec::new();
     for service in used.iter().filter_map(|index| site.project().services().get(*index as usize)) {
         let owner = site.names(institution).owner(service)?;
+        if site.keyring().holds(&owner.agent) {
+            service.check_program(site.project())?;
+        }
         let record =
             site.contracts().service(owner.service_id(service)).await?.filter(|record| record.active);
         let record = record.ok_or_else(|| {

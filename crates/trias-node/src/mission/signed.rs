@@ -3,7 +3,6 @@
 use std::path::Path;
 
 use serde::{Deserialize, Serialize};
-
 use trias_input::{Diagnostic, Source};
 use trias_protocol::{Approval, Domain, Mission, Plan};
 
@@ -40,13 +39,12 @@ impl SignedPlan {
         Ok(Self { mission, approval })
     }
 
-    /// Writes a plan that has no signature yet. Only with `replace` does it overwrite anything but another
+    /// Writes a plan that has no signature yet. Only with `force` does it overwrite anything but another
     /// such plan.
-    pub fn create(mission: Mission, path: &Path, replace: bool) -> Result<Self> {
-        if !replace && path.exists() && !Self::read(path).is_ok_and(|old| old.approval.signatures.is_empty())
-        {
+    pub fn create(mission: Mission, path: &Path, force: bool) -> Result<Self> {
+        if !force && path.exists() && !Self::read(path).is_ok_and(|old| old.approval.signatures.is_empty()) {
             let fault = Diagnostic::new("this file is a signed plan, or no plan at all");
-            let mend = "keep it and name another with --out, or overwrite it with --replace";
+            let mend = "keep it and name another with --out, or overwrite it with --force";
             return Err(fault.in_file(path.display().to_string()).with_help(mend).into());
         }
         let plan = Self { mission, approval: Approval::default() };
@@ -57,7 +55,14 @@ impl SignedPlan {
     /// Reads what [`Self::write`] wrote. The signatures are not checked here.
     pub fn read(path: &Path) -> Result<Self, Diagnostic> {
         let source = Source::read(path)?;
-        let stored: Stored<Plan, Approval> = files::parse_versioned(&source, VERSION)?;
+        let stored: Stored<Plan, Approval> = files::parse_versioned(&source, VERSION).map_err(|error| {
+            if !files::has_key(&source, "tasks") {
+                return error;
+            }
+            let plan = path.with_extension("plan.json");
+            (Diagnostic::new("this is a mission file, and not a plan").in_file(source.name()))
+                .with_help(format!("name {}, which `trias mission plan` makes from it", plan.display()))
+        })?;
         let mission = Mission::new(stored.plan, stored.domain)
             .map_err(|error| source.error_at("plan", error.to_string()))?;
         Ok(Self { mission, approval: stored.approval })

@@ -2,26 +2,23 @@
 
 use std::collections::{BTreeSet, HashMap};
 
-use serde_json::{Value, json};
+use serde_json::json;
 use trias_input::{Decimal, Diagnostic, Source, normalize};
 use trias_protocol::{Binding, Candidate, Json, Limits, MAX_TASKS, Retry, Task, Tier};
 
 use super::{
     file::{Choice, Defaults, MissionFile, Priced, TaskEntry},
-    input::Expander,
-    order,
+    input, order,
     transaction::TransactionEntry,
 };
 use crate::{
-    Project,
-    project::{Documents, Service, json_of},
+    MAX_NAME_BYTES, Project,
+    project::{Documents, Service},
     units::Period,
 };
 
-const MAX_ID_BYTES: usize = 128;
-const MAX_INPUT_BYTES: usize = 16 << 20;
 /// A plan is one entry of the audit log, and is held in memory while it runs.
-const MAX_PLAN_INPUT_BYTES: usize = 256 << 20;
+const MAX_PLAN_BYTES: usize = 256 << 20;
 
 /// A task that lacks only what the institution and the chain must say.
 #[derive(Debug)]
@@ -63,8 +60,8 @@ pub(super) fn read(
     let mut ids = HashMap::new();
     for (index, TaskEntry { id, .. }) in (0..).zip(entries) {
         let fault = |cause| source.error_at(&format!("tasks[{index}].id"), cause).with_help("rename it");
-        if !(1..=MAX_ID_BYTES).contains(&id.trim().len()) {
-            return Err(fault(format!("a task's id has 1 to {MAX_ID_BYTES} bytes")));
+        if !(1..=MAX_NAME_BYTES).contains(&id.trim().len()) {
+            return Err(fault(format!("a task's id has 1 to {MAX_NAME_BYTES} bytes")));
         }
         if ids.insert(normalize(id), index).is_some() {
             return Err(fault(format!("there is already a task `{id}`")));
@@ -75,10 +72,15 @@ pub(super) fn read(
     let (mut tasks, mut bytes) = (Vec::new(), 0);
     for (index, entry) in entries.iter().enumerate() {
         let draft = reader.task(entry, format!("tasks[{index}]"))?;
-        bytes += draft.task.input.as_str().len();
-        if bytes > MAX_PLAN_INPUT_BYTES {
+        let Task { intent, operation, input, output_schema, .. } = &draft.task;
+        let schema = output_schema.as_ref().map_or("", Json::as_str);
+        bytes += intent.len() + operation.len() + input.as_str().len() + schema.len();
+        if bytes > MAX_PLAN_BYTES {
             return Err(source
-                .error_at(&draft.at, "with this task the inputs pass the limit of 256 MiB")
+                .error_at(
+                    &draft.at,
+                    "with this task, the inputs, schemas and intents pass the limit of 256 MiB",
+                )
                 .with_help("split the mission"));
         }
         tasks.push(draft);
@@ -168,17 +170,8 @@ impl Reader<'_> {
 
     fn input(&mut self, entry: &TaskEntry, at: &str) -> Result<(Json, Vec<Binding>), Diagnostic> {
         let at = format!("{at}.input");
-        let mut expander =
-            Expander { source: self.source, documents: self.documents, references: Vec::new() };
-        let value: Value = expander.expand(entry.input.as_ref().unwrap_or(&json!({})), &at, "")?;
-        let references = expander.references;
-        let input = json_of(value).map_err(|error| self.source.error_at(&at, error.to_string()))?;
-        if input.as_str().len() > MAX_INPUT_BYTES {
-            return Err(self
-                .source
-                .error_at(&at, "the input is larger than the limit of 16 MiB")
-                .with_help("split the task"));
-        }
+        let (input, references) =
+            input::read(entry.input.as_ref().unwrap_or(&json!({})), &at, self.source, self.documents)?;
         let bindings = references.into_iter().map(|reference| {
             let task = self.position(&reference.task, &reference.at)?;
             Ok(Binding { task, from: reference.from, to: reference.to })
@@ -221,7 +214,7 @@ impl Reader<'_> {
         let (tier, panel, quorum) = entry
             .verification
             .as_ref()
-            .map_or((1, [].as_slice(), None), |given| (given.tier, given.panel.as_slice(), given.quorum));
+            .map_or((1, [].as_slice(), None), |given| (given.tier.0, given.panel.as_slice(), given.quorum));
         if let Some(given) = &entry.verification {
             let for_review = given.reviewer.is_some() || given.review_deadline.is_some();
             if !(1..=3).contains(&tier) {
@@ -253,8 +246,11 @@ impl Reader<'_> {
             candidates.push(self.candidate(name, own.or(price), &format!("{at}.{key}[{index}]"))?);
         }
         let majority = u8::try_from(candidates.len() / 2 + 1).unwrap_or(u8::MAX);
-        let tier =
-            if tier == 2 { Tier::Consensus { quorum: quorum.unwrap_or(majority) } } else { Tier::Attested };
+        let tier = if tier == 2 {
+            Tier::Consensus { quorum: quorum.map_or(majority, |given| given.0) }
+        } else {
+            Tier::Attested
+        };
         Ok((tier, candidates))
     }
 
@@ -295,13 +291,13 @@ impl Reader<'_> {
     }
 
     fn retry(&self, entry: &TaskEntry, at: &str) -> Result<Retry, Diagnostic> {
-        let retries = [entry.retries, self.defaults.retries];
+        let retries = [entry.retries, self.defaults.retries].map(|given| given.map(|count| count.0));
         let backoff = [entry.backoff, self.defaults.backoff].map(|given| given.map(Period::millis));
         let (counts, pauses) = (0..Retry::MAX_ATTEMPTS, 0..=Retry::MAX_BACKOFF_MS);
         Ok(Retry {
             attempts: 1 + self.setting(at, "retries", retries, counts, "0 to 99")?.unwrap_or(2),
             backoff_ms: self.setting(at, "backoff", backoff, pauses, "\"0s\" to \"5m\"")?.unwrap_or(500),
-            repeatable: entry.repeatable.or(self.defaults.repeatable).unwrap_or(false),
+            repeatable: entry.repeatable.or(self.defaults.repeatable).is_some_and(|given| given.0),
         })
     }
 

@@ -153,18 +153,6 @@ impl Addresses<'_> {
     }
 
     fn address(&self, name: &str, at: &str) -> Result<Address, Diagnostic> {
-        if self.is_token(name) { Ok(self.token_address) } else { address(self.names, name, at) }
+        if self.is_token(name) { Ok(self.token_address) } else { Ok(self.names.party(name, at)?.address) }
     }
-}
-
-/// An address, or an entity's. Money sent to a mistyped address is gone, so a checksum is held to.
-pub(super) fn address(names: &Names<'_>, name: &str, at: &str) -> Result<Address, Diagnostic> {
-    let name = name.trim();
-    let Some(digits) = name.strip_prefix("0x") else { return Ok(names.account(name, at)?.address) };
-    let has_checksum = digits != digits.to_lowercase() && digits != digits.to_uppercase();
-    let address = name.parse::<Address>().ok().filter(|address| !has_checksum || address.to_string() == name);
-    address.ok_or_else(|| {
-        (names.source.error_at(at, "this is not an address, or its checksum is wrong"))
-            .with_help("copy it again")
-    })
 }

@@ -2,7 +2,8 @@
 
 use std::{
     env, fmt,
-    path::PathBuf,
+    os::unix::fs::PermissionsExt,
+    path::{Path, PathBuf},
     sync::{Arc, OnceLock},
     time::Duration,
 };
@@ -22,6 +23,8 @@ use url::Url;
 use super::{Project, Runs, Schema, Service};
 use crate::{NodeError, Result, files::or_here};
 
+/// The example's agents are subcommands of this program, which need not be on the `PATH`.
+const OWN_PROGRAM: &str = "trias";
 /// Long enough for a package runner to fetch a server first.
 const DESCRIBE_TIMEOUT: Duration = Duration::from_mins(2);
 
@@ -49,6 +52,30 @@ impl Service {
             (Runs::Remote(_), _) => return Ok(None),
         };
         Ok(Some(self.live.backend.get_or_init(|| backend).clone()))
+    }
+
+    /// Fails if its program cannot be started here, which would else show only once earlier tasks are paid.
+    pub(crate) fn check_program(&self, project: &Project) -> Result<(), Diagnostic> {
+        let Runs::Command { program, .. } = &self.runs else { return Ok(()) };
+        let runs_in = |dir: &Path| {
+            let file = project.dir().join(dir).join(program).metadata();
+            file.is_ok_and(|file| file.is_file() && file.permissions().mode() & 0o111 != 0)
+        };
+        let (found, place, mend) = if program.contains('/') {
+            (runs_in(Path::new("")), "", "give its path from the project's directory, and `chmod +x` it")
+        } else {
+            let found =
+                env::var_os("PATH").is_none_or(|path| env::split_paths(&path).any(|dir| runs_in(&dir)));
+            (
+                found || program == OWN_PROGRAM,
+                " on the PATH",
+                "install it, or give its path, as in \"./agent\"",
+            )
+        };
+        if found {
+            return Ok(());
+        }
+        Err(self.fault(format_args!("runs `{program}`, which is no executable file{place}")).with_help(mend))
     }
 
     /// The schemas of its input and output: those that are written, or else those of its tool or card.
@@ -92,7 +119,7 @@ impl Service {
         drop_huge_bounds(&mut schema);
         let json = Json::new(&schema).map_err(|error| unusable(&error))?;
         let validator = jsonschema::validator_for(&schema).map_err(|error| unusable(&error))?;
-        Ok(Some(Schema { json, validator }))
+        Ok(Some(Schema { json, validator: validator.into() }))
     }
 
     fn http(&self, url: &Url) -> Result<Http, Diagnostic> {
@@ -111,9 +138,8 @@ impl Service {
 }
 
 fn command(project: &Project, program: &str, args: &[String]) -> Result<Command> {
-    // The example's agents are subcommands of this program, which need not be on PATH.
     let program = match program {
-        "trias" => env::current_exe().map_err(NodeError::file(program.as_ref()))?,
+        OWN_PROGRAM => env::current_exe().map_err(NodeError::file(program.as_ref()))?,
         other => PathBuf::from(other),
     };
     Ok(Command::new(program, args).current_dir(or_here(project.dir())))

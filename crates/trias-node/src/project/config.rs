@@ -6,6 +6,7 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 
 use super::{daemon::DaemonTable, governance::Governance, services::ServiceEntry, settings::NodeTable};
+use crate::units::Whole;
 
 pub(super) const VERSION: u32 = 1;
 
@@ -16,7 +17,7 @@ pub(super) const VERSION: u32 = 1;
 pub(super) struct Config {
     /// The version of this format. Absent: 1.
     #[serde(rename = "version")]
-    _version: Option<crate::files::Version>,
+    _version: Option<Whole<u32>>,
     /// The file with the institution's facts.
     #[serde(default = "default_institution")]
     pub(super) institution: PathBuf,

@@ -3,6 +3,7 @@
 use std::{
     collections::BTreeMap,
     path::{Component, Path, PathBuf},
+    sync::Arc,
 };
 
 use alloy_primitives::{B256, keccak256};
@@ -24,16 +25,27 @@ pub(crate) struct Documents {
     dir: PathBuf,
     project: PathBuf,
     read: BTreeMap<String, Source>,
+    /// By the name of their file, which many tasks may share.
+    schemas: BTreeMap<String, Schema>,
 }
 
 /// A JSON Schema that compiles.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Schema {
     pub(crate) json: Json,
-    pub(crate) validator: jsonschema::Validator,
+    pub(crate) validator: Arc<jsonschema::Validator>,
 }
 
 impl Schema {
+    fn compile(value: Value, source: &Source, at: &str) -> Result<Self, Diagnostic> {
+        let json = json_of(value).map_err(|error| source.error_at(at, error.to_string()))?;
+        let validator = jsonschema::validator_for(&json.to_value()).map_err(|error| {
+            source
+                .error_at(at, format!("this is not a usable JSON Schema: {error}"))
+                .with_help("correct it; a `$ref` may only point into the same schema")
+        })?;
+        Ok(Self { json, validator: validator.into() })
+    }
     /// Checks the input of the task at `at` against this, the input schema of `service`.
     pub(crate) fn check_input(
         &self,
@@ -53,7 +65,12 @@ impl Schema {
 
 impl Documents {
     pub(crate) fn new(dir: &Path, project: &Path) -> Self {
-        Self { dir: dir.to_owned(), project: project.to_owned(), read: BTreeMap::new() }
+        Self {
+            dir: dir.to_owned(),
+            project: project.to_owned(),
+            read: BTreeMap::new(),
+            schemas: BTreeMap::new(),
+        }
     }
 
     /// Reads the file `name`, which `source` gives at `at`.
@@ -107,17 +124,13 @@ impl Documents {
 
     /// A schema that is given in place, or by the path of its file.
     pub(crate) fn schema(&mut self, given: &Value, source: &Source, at: &str) -> Result<Schema, Diagnostic> {
-        let value = match given {
-            Value::String(name) => self.read(name, source, at)?.parse()?,
-            inline => inline.clone(),
-        };
-        let json = json_of(value).map_err(|error| source.error_at(at, error.to_string()))?;
-        let validator = jsonschema::validator_for(&json.to_value()).map_err(|error| {
-            source
-                .error_at(at, format!("this is not a usable JSON Schema: {error}"))
-                .with_help("correct it; a `$ref` may only point into the same schema")
-        })?;
-        Ok(Schema { json, validator })
+        let Value::String(name) = given else { return Schema::compile(given.clone(), source, at) };
+        if let Some(known) = self.schemas.get(name) {
+            return Ok(known.clone());
+        }
+        let schema = Schema::compile(self.read(name, source, at)?.parse()?, source, at)?;
+        self.schemas.insert(name.clone(), schema.clone());
+        Ok(schema)
     }
 
     /// The hash of each file that was read, by the name that it was asked for under.

@@ -24,9 +24,23 @@ struct Entity {
 impl Project {
     /// Lists `address` in the institution as the first key of an entity. A repeat changes nothing.
     pub fn enroll(&self, name: &str, address: &str) -> Result<Address> {
-        let address = parse_address(address)?.ok_or_else(|| Diagnostic::new("an address starts with 0x"))?;
-        let path = self.institution_path();
-        let source = Source::read(&path)?;
+        let address = parse_address(address)?.ok_or_else(|| {
+            Diagnostic::new("an address starts with 0x").with_help("copy the address again")
+        })?;
+        if let Some(edited) = self.enrolled(name, address)? {
+            replace(&self.institution_path(), &edited)?;
+        }
+        Ok(address)
+    }
+
+    /// Fails where [`Self::enroll`] would refuse a new key, so that none is made in vain.
+    pub fn check_vacancy(&self, name: &str) -> Result<()> {
+        self.enrolled(name, Address::random()).map(drop)
+    }
+
+    /// The institution's text with the key, unless it is listed already.
+    fn enrolled(&self, name: &str, address: Address) -> Result<Option<String>> {
+        let source = Source::read(&self.institution_path())?;
         let institution = Institution::load(&source)?;
         let fault = |cause: String| Diagnostic::new(cause).in_file(source.name());
         let entity = institution.entity(name).ok_or_else(|| {
@@ -38,7 +52,7 @@ impl Project {
             holder.is_some_and(|holder| holder.id() == entity.id())
         };
         if is_listed(&institution) {
-            return Ok(address);
+            return Ok(None);
         }
         let (text, keys) = (source.text(), format!("keys = [{{ address = \"{address}\" }}]"));
         let entities = toml::from_str::<Entities>(text).map(|file| file.entities).unwrap_or_default();
@@ -54,14 +68,10 @@ impl Project {
             Institution::load(&Source::new(source.name(), edit.as_str())).is_ok_and(|new| is_listed(&new))
         });
         let edited = edited.ok_or_else(|| {
-            fault(format!(
-                "cannot give `{}` the key {address}: it has keys, or another has this one",
-                entity.id()
-            ))
-            .with_help("edit its `keys` by hand, with `since` and `until` for a change of key")
+            fault(format!("cannot give `{}` this key: it has keys, or another has this one", entity.id()))
+                .with_help("edit its `keys` by hand, with `since` and `until` for a change of key")
         })?;
-        replace(&path, &edited)?;
-        Ok(address)
+        Ok(Some(edited))
     }
 
     /// Gives a `trias.toml` that has no RPC URL its first.

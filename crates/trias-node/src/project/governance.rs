@@ -5,7 +5,7 @@ use serde::Deserialize;
 use trias_chain::Constitution;
 use trias_input::{Decimal, Diagnostic, Source};
 
-use crate::units::Period;
+use crate::units::{Period, Whole};
 
 #[derive(Debug, Default, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
@@ -30,7 +30,7 @@ pub(super) struct ConstitutionTable {
     /// The insurance pool's share of slashed stake.
     insurance_percent: Option<Decimal>,
     /// How many adjudicators make a ruling.
-    adjudicator_quorum: Option<u8>,
+    adjudicator_quorum: Option<Whole<u8>>,
     /// How long after a mission's end its work can be claimed.
     grace_period: Option<Period>,
     /// How far ahead a deadline may lie.
@@ -70,7 +70,8 @@ impl ConstitutionTable {
         Ok(Constitution {
             fee_bps: percent("fee_percent", &self.fee_percent, base.fee_bps, 10)?,
             insurance_bps: percent("insurance_percent", &self.insurance_percent, base.insurance_bps, 100)?,
-            adjudicator_quorum: match self.adjudicator_quorum.unwrap_or(base.adjudicator_quorum) {
+            adjudicator_quorum: match self.adjudicator_quorum.map_or(base.adjudicator_quorum, |given| given.0)
+            {
                 quorum @ 1..=16 => quorum,
                 _ => return Err(outside("adjudicator_quorum", "1 to 16".into())),
             },

@@ -57,7 +57,7 @@ impl Project {
                 .with_help("name the project with --project DIR, or make one with `trias init DIR`"));
         }
         let source = Source::read(&path)?;
-        let config: Config = files::parse_versioned(&source, config::VERSION).map_err(without_urls)?;
+        let config: Config = files::parse_versioned(&source, config::VERSION)?;
         let services = services::resolve(&config.services, &source, &mut Documents::new(dir, dir))?;
         let project = Self { dir: dir.to_owned(), source, config, services, is_scratch: false };
         // Found now, a fault in these costs nothing.
@@ -161,20 +161,4 @@ impl Project {
     pub(crate) fn source(&self) -> &Source {
         &self.source
     }
-}
-
-/// A URL may hold a password or an API key, so an error that would quote one gives only its place.
-fn without_urls(fault: Diagnostic) -> Diagnostic {
-    let quotes_a_url = |text: &str| text.contains("://") || text.contains("_url =");
-    if !quotes_a_url(&fault.to_string()) {
-        return fault;
-    }
-    let mut bare = Diagnostic::new(
-        Some(fault.cause()).filter(|it| !it.contains("://")).unwrap_or("this value has the wrong type"),
-    );
-    if let Some(help) = fault.help() {
-        bare = bare.with_help(help);
-    }
-    bare = bare.in_file(fault.file().unwrap_or(Project::FILE));
-    fault.line().into_iter().fold(bare, Diagnostic::on_line)
 }

@@ -14,9 +14,7 @@ use trias_input::{Decimal, Diagnostic, Source, normalize};
 use url::Url;
 
 use super::{Documents, Project, Schema, backends::Live};
-
-/// The Services contract's limit.
-const MAX_NAME_BYTES: usize = 128;
+use crate::MAX_NAME_BYTES;
 
 /// One service, with exactly one of `command`, `url`, `a2a` and `endpoint`.
 #[derive(Clone, Default, Deserialize, JsonSchema)]

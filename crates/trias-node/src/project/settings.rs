@@ -1,9 +1,6 @@
 //! The `[node]` table.
 
-use std::{
-    fmt,
-    num::{NonZeroU32, NonZeroUsize},
-};
+use std::fmt;
 
 use schemars::JsonSchema;
 use serde::Deserialize;
@@ -12,7 +9,9 @@ use trias_fabric::Settings;
 use trias_input::{Decimal, Diagnostic, Source};
 use trias_protocol::MAX_BATCH;
 
-use crate::units::Period;
+use crate::units::{Period, Whole};
+
+const MAX_CALLS_PER_SERVICE: usize = 4096;
 
 /// What is absent keeps its default, which depends on whether the chain is local.
 #[derive(Debug, Default, Deserialize, JsonSchema)]
@@ -22,9 +21,9 @@ pub(super) struct NodeTable {
     #[schemars(with = "Option<String>")]
     pub(super) database_url: Option<Secret>,
     /// How many calls one service gets at a time.
-    calls_per_service: Option<NonZeroUsize>,
+    calls_per_service: Option<Whole<u32>>,
     /// The most results in one checkpoint.
-    batch: Option<NonZeroUsize>,
+    batch: Option<Whole<u32>>,
     /// How long a verified result waits for a fuller batch.
     checkpoint_every: Option<Period>,
     /// How often the chain is read.
@@ -41,7 +40,7 @@ pub(super) struct NodeTable {
     #[schemars(with = "Option<String>")]
     finality: Option<Finality>,
     /// After how many failures in a row the Guardian freezes a service.
-    max_failures: Option<NonZeroU32>,
+    max_failures: Option<Whole<u32>>,
     /// The ceiling on the fee for one unit of gas.
     max_fee_gwei: Option<Decimal>,
     /// Networks, addresses and host names that the node may call although they are not public.
@@ -75,16 +74,18 @@ impl NodeTable {
             }
             *setting = given.0;
         }
-        settings.calls_per_service =
-            self.calls_per_service.map_or(settings.calls_per_service, NonZeroUsize::get);
-        if settings.calls_per_service > 4096 {
-            return Err(fault("calls_per_service", "this is out of range").with_help("give 1 to 4096"));
-        }
-        settings.batch = self.batch.map_or(settings.batch, NonZeroUsize::get);
-        if settings.batch > MAX_BATCH {
-            return Err(fault("batch", "this is out of range").with_help(format!("give 1 to {MAX_BATCH}")));
-        }
-        settings.max_failures = self.max_failures.map_or(settings.max_failures, NonZeroU32::get);
+        let count = |key, given: Option<Whole<u32>>, most: usize| match given {
+            Some(Whole(count)) if !(1..=most).contains(&(count as usize)) => {
+                Err(fault(key, "this is out of range").with_help(format!("give 1 to {most}")))
+            }
+            given => Ok(given.map(|count| count.0)),
+        };
+        let calls = count("calls_per_service", self.calls_per_service, MAX_CALLS_PER_SERVICE)?;
+        settings.calls_per_service = calls.map_or(settings.calls_per_service, |calls| calls as usize);
+        settings.batch =
+            count("batch", self.batch, MAX_BATCH)?.map_or(settings.batch, |batch| batch as usize);
+        settings.max_failures =
+            count("max_failures", self.max_failures, u32::MAX as usize)?.unwrap_or(settings.max_failures);
         settings.finality = self.finality.unwrap_or(settings.finality);
         if let Some(tokens) = &self.max_unanchored {
             settings.max_unanchored = tokens.clone();

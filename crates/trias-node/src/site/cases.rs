@@ -1,13 +1,15 @@
 //! The cases on chain, and adjudicators' votes on them.
 
+use std::fmt;
+
 use alloy_primitives::B256;
 use serde::Serialize;
 use trias_chain::{Case, CaseStatus, Contracts, Decision, Event, Ruling};
-use trias_input::{Decimal, Diagnostic, normalize};
-use trias_protocol::{MissionId, Party, Scope};
+use trias_input::{Decimal, Diagnostic, Timestamp, normalize};
+use trias_protocol::{AgentId, MissionId, Party, Scope};
 
 use super::{Progress, Site, Step};
-use crate::{Result, SignedPlan};
+use crate::{Result, SignedPlan, moment};
 
 /// A case, with the votes that have been cast in it.
 #[derive(Debug, Serialize)]
@@ -15,9 +17,18 @@ use crate::{Result, SignedPlan};
 pub struct Docket {
     /// Its id.
     pub id: B256,
-    /// What the Guardian contract holds.
-    #[serde(flatten)]
-    pub case: Case,
+    /// What it freezes.
+    pub scope: Scope,
+    /// Where it stands.
+    pub status: CaseStatus,
+    /// The hash of the reason.
+    pub evidence: B256,
+    /// The agent whose stake it can take.
+    pub agent: Option<AgentId>,
+    /// Who opened it.
+    pub opened_by: Party,
+    /// From when it holds up no money, though it still freezes.
+    pub lapses_at: Timestamp,
     /// The name of what is frozen, if this project knows it.
     pub name: Option<String>,
     /// The votes, oldest first. Only those for one and the same ruling add up.
@@ -50,6 +61,18 @@ pub enum Verdict<'a> {
     Slash(&'a Decimal),
     /// Ends the freeze of an upheld case.
     Reinstate,
+}
+
+/// In words that stand before "the case".
+impl fmt::Display for Verdict<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Lift => f.write_str("lift"),
+            Self::Uphold => f.write_str("uphold"),
+            Self::Slash(tokens) => write!(f, "slash {tokens} tokens in"),
+            Self::Reinstate => f.write_str("reinstate in"),
+        }
+    }
 }
 
 /// What came of a vote.
@@ -88,7 +111,19 @@ impl Site {
                 }
                 _ => None,
             });
-            dockets.push(Docket { id, name: self.name_in(case.scope), case, votes: votes.collect(), quorum });
+            let Case { scope, status, evidence, agent, opened_by, lapses_at, .. } = case;
+            dockets.push(Docket {
+                id,
+                scope,
+                status,
+                evidence,
+                agent,
+                opened_by: self.holder(opened_by),
+                lapses_at: moment(lapses_at),
+                name: self.name_in(scope),
+                votes: votes.collect(),
+                quorum,
+            });
         }
         Ok(dockets)
     }
@@ -104,12 +139,10 @@ impl Site {
         let mut found = self.cases().await?;
         found.retain(|one| {
             let is_name = one.name.as_ref().is_some_and(|name| normalize(name) == text);
-            is_id(one.id)
-                || is_name
-                || (one.case.scope != Scope::Everything && is_id(one.case.scope.to_parts().1))
+            is_id(one.id) || is_name || (one.scope != Scope::Everything && is_id(one.scope.to_parts().1))
         });
-        let first = found.iter().map(|one| one.case.status).min();
-        found.retain(|one| Some(one.case.status) == first);
+        let first = found.iter().map(|one| one.status).min();
+        found.retain(|one| Some(one.status) == first);
         match <[Docket; 1]>::try_from(found) {
             Ok([only]) => Ok(only),
             Err(none) if none.is_empty() => {
@@ -129,24 +162,24 @@ impl Site {
 
     /// Casts an adjudicator's vote. The one that makes a quorum carries out the ruling.
     pub async fn vote(&self, docket: &Docket, verdict: Verdict<'_>, adjudicator: &Party) -> Result<Tally> {
-        let (decision, verb) = match verdict {
-            Verdict::Lift => (Decision::Lift, "lift".to_owned()),
-            Verdict::Uphold => (Decision::Uphold { slash: 0 }, "uphold".to_owned()),
-            Verdict::Slash(tokens) => {
-                let slash = self.units_of(tokens)?;
-                (Decision::Uphold { slash }, format!("slash {} in", self.amount(slash)))
-            }
-            Verdict::Reinstate => (Decision::Reinstate, "reinstate in".to_owned()),
+        let decision = match verdict {
+            Verdict::Lift => Decision::Lift,
+            Verdict::Uphold => Decision::Uphold { slash: 0 },
+            Verdict::Slash(tokens) => Decision::Uphold { slash: self.units_of(tokens)? },
+            Verdict::Reinstate => Decision::Reinstate,
         };
         let (id, ruling) = (docket.id, Ruling { case: docket.id, decision });
-        let step =
-            Step::new(adjudicator, format!("vote to {verb} case {id:#}"), self.contracts().vote(&ruling));
+        let step = Step::new(
+            adjudicator,
+            format!("vote to {verdict} the case {id:#}"),
+            self.contracts().vote(&ruling),
+        );
         let progress = self.perform(step).await?;
         let after = self.as_of(&progress);
         let (case, voters, frozen) =
-            futures::try_join!(after.case(id), after.voters(&ruling), after.is_frozen(docket.case.scope))?;
-        let status = case.map_or(docket.case.status, |case| case.status);
-        let ruled = status != docket.case.status;
+            futures::try_join!(after.case(id), after.voters(&ruling), after.is_frozen(docket.scope))?;
+        let status = case.map_or(docket.status, |case| case.status);
+        let ruled = status != docket.status;
         Ok(Tally { progress, case: id, status, ruled, votes: voters.len(), quorum: docket.quorum, frozen })
     }
 

@@ -1,16 +1,17 @@
-//! The events of governance. The contracts cannot list their roles, cases and payouts, and these can.
+//! The events of governance and of registration. The contracts cannot list their roles, cases, payouts, agents
+//! and services, and these can.
 
 use std::{fs, time::Duration};
 
 use alloy_primitives::Address;
 use serde::{Deserialize, Serialize};
-use trias_chain::{ChainError, Change, Cursor, Event, Follower};
+use trias_chain::{ChainError, Change, Cursor, Deployment, Event, Follower, Log};
 
 use super::Site;
 use crate::{Result, files};
 
 /// In its name, so that another release's copy is left alone.
-const FILE: &str = "governance.v1.json";
+const FILE: &str = "history.v1.json";
 /// How many polls in a row may find the node behind what was read before.
 const MAX_STALLS: u32 = 20;
 const POLLS_PER_SAVE: u32 = 16;
@@ -38,12 +39,12 @@ impl Site {
         });
         let (rpc, config) =
             (self.contracts().rpc().clone(), self.project().settings(self.is_local())?.follower);
-        let mut follower =
-            Follower::new(rpc, [at.management, at.guardian, at.treasury], cache.cursor.clone(), config);
+        let sources = [at.management, at.guardian, at.treasury, at.agents, at.services];
+        let mut follower = Follower::new(rpc, sources, cache.cursor.clone(), config);
         let (mut polls, mut stalls) = (0_u32, 0);
         while stalls < MAX_STALLS {
             let update = follower.poll().await?;
-            cache.apply(update.change, update.cursor);
+            cache.apply(update.change, update.cursor, at);
             polls += 1;
             if update.caught_up || polls.is_multiple_of(POLLS_PER_SAVE) {
                 files::write_json(&path, &cache)?;
@@ -61,7 +62,7 @@ impl Site {
 }
 
 impl Cache {
-    fn apply(&mut self, change: Change, cursor: Cursor) {
+    fn apply(&mut self, change: Change, cursor: Cursor, at: &Deployment) {
         let logs = match change {
             Change::Extend(logs) => logs,
             Change::Rewind { from_block, logs } => {
@@ -69,7 +70,14 @@ impl Cache {
                 logs
             }
         };
-        self.events.extend(logs.iter().filter_map(|log| Some((log.block_number, Event::decode(log)?))));
+        // The registries' other events come with every mission, and nothing here reads them.
+        let kept = |log: &Log| {
+            let event = Event::decode(log)?;
+            let is_name = matches!(event, Event::AgentRegistered { .. } | Event::ServiceRegistered { .. });
+            (is_name || ![at.agents, at.services].contains(&log.inner.address))
+                .then_some((log.block_number, event))
+        };
+        self.events.extend(logs.iter().filter_map(kept));
         self.cursor = cursor;
     }
 }

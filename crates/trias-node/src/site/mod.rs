@@ -17,7 +17,7 @@ mod steps;
 mod sync;
 mod wallet;
 
-use std::{fmt, sync::Arc};
+use std::sync::Arc;
 
 use trias_authority::Institution;
 use trias_chain::{Contracts, Deployment, EmbeddedChain, Network, Rpc, Tx};
@@ -71,22 +71,22 @@ pub struct Step {
     pub tx: Tx,
     /// The tokens that it takes from the signer, in their smallest unit.
     pub spends: u128,
+    /// If it forfeits unpaid work: the command that takes it only when there is none.
+    guard: Option<String>,
 }
 
 impl Step {
     /// A step that takes no tokens.
     pub fn new(signer: &Party, action: impl Into<String>, tx: Tx) -> Self {
-        Self { signer: signer.clone(), action: action.into(), tx, spends: 0 }
+        Self { signer: signer.clone(), action: action.into(), tx, spends: 0, guard: None }
     }
 
     fn spending(self, spends: u128) -> Self {
         Self { spends, ..self }
     }
-}
 
-impl fmt::Display for Step {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{} ({}) must {}", self.signer.id, self.signer.address, self.action)
+    fn guarded_by(self, command: String) -> Self {
+        Self { guard: Some(command), ..self }
     }
 }
 

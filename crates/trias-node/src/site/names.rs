@@ -6,10 +6,7 @@ use trias_input::{Diagnostic, Source, Timestamp, normalize};
 use trias_protocol::{AgentId, Party, ServiceId};
 
 use super::parties::{UNNAMED, parse_address};
-use crate::{Keyring, project::Service};
-
-/// The Agents contract's limit.
-const MAX_AGENT_BYTES: usize = 128;
+use crate::{Keyring, MAX_NAME_BYTES, project::Service};
 
 pub(crate) struct Names<'a> {
     pub(crate) institution: &'a Institution,
@@ -101,7 +98,7 @@ impl<'a> Names<'a> {
             fault("is not an agent", "name an entity of kind \"agent\", which this one `operates`")
         } else if principal.id() == agent.id() {
             fault("has no operator now", "add a live `operates` relationship to the institution")
-        } else if agent.id().len() > MAX_AGENT_BYTES {
+        } else if agent.id().len() > MAX_NAME_BYTES {
             fault("is too long a name for the contracts", "give the agent an id of at most 128 bytes")
         } else {
             Ok(Owner {

@@ -22,6 +22,7 @@ impl Site {
             let node = if normalize(name) == "node" { self.keyring().node_account()? } else { None };
             return node.or_else(|| self.keyring().pick(Some(name)).ok()).ok_or_else(|| {
                 Diagnostic::new(format!("`{name}` is neither an entity of the institution nor an address"))
+                    .with_help("give an id of the institution, or an address")
                     .with_suggestion(name, edition.institution().ids())
                     .into()
             });
@@ -43,7 +44,18 @@ impl Site {
         if let Some(party) = named {
             return Ok(party);
         }
-        Ok(self.holder(self.keyring().pick(name)?.address))
+        let picked = self.keyring().pick(name);
+        Ok(self.holder(picked.map_err(|fault| self.suggesting(fault, name.unwrap_or_default()))?.address))
+    }
+
+    /// Makes "did you mean" the help, if `name` is a slip for an entity's id.
+    pub(super) fn suggesting(&self, fault: Diagnostic, name: &str) -> Diagnostic {
+        match self.institution().current() {
+            Ok(edition) if !name.is_empty() && edition.institution().entity(name).is_none() => {
+                fault.with_suggestion(name, edition.institution().ids())
+            }
+            _ => fault,
+        }
     }
 
     /// An account under the name that the institution or a key at hand gives it, or else as "the account".

@@ -9,8 +9,8 @@ use trias_chain::{Amendment, Constitution, Event, InstitutionDigest, Pool, Role,
 use trias_input::{Decimal, Diagnostic};
 use trias_protocol::{AgentId, Party};
 
-use super::{Progress, Site, Step};
-use crate::{Result, now};
+use super::{Site, Step};
+use crate::{NodeError, Result, now};
 
 /// The state of the Management contract and the treasury.
 #[derive(Debug, Serialize)]
@@ -20,9 +20,11 @@ pub struct Powers {
     pub governor: Party,
     /// Who has been offered that.
     pub nominee: Option<Party>,
-    /// The parameters in force.
+    /// The parameters in force, in the contracts' units.
+    #[serde(skip)]
     pub constitution: Constitution,
     /// Those that wait for the timelock.
+    #[serde(skip)]
     pub amendment: Option<Amendment>,
     /// What the chain holds of the institution.
     pub institution: Option<InstitutionDigest>,
@@ -147,20 +149,16 @@ impl Site {
         Ok(seats)
     }
 
-    /// Carries out an order with the key that `signer` names, or else with that of whoever may give it.
-    /// If that key is not at hand, the order is listed as waiting.
-    pub async fn govern(&self, order: Order<'_>, signer: Option<&str>) -> Result<Progress> {
-        let named = signer.map(|name| self.signer(Some(name))).transpose()?;
-        let by = match &named {
-            Some(named) => named.clone(),
+    /// What carries out an order, by the party that `signer` names or else by whoever may give it. `None` if
+    /// the chain is already as the order would make it.
+    pub async fn order(&self, order: Order<'_>, signer: Option<&str>) -> Result<Option<Step>> {
+        let by = match signer {
+            Some(_) => self.signer(signer)?,
             None => self.usual_signer(order).await?,
         };
         // So that an order which was interrupted is seen to be done.
         self.flush(&by).await?;
-        match self.order_step(order, &by).await? {
-            Some(step) => self.perform(step).await,
-            None => Ok(Progress::default()),
-        }
+        self.order_step(order, &by).await
     }
 
     async fn usual_signer(&self, order: Order<'_>) -> Result<Party> {
@@ -179,7 +177,6 @@ impl Site {
         })
     }
 
-    /// `None` if the chain is already as the order would make it.
     async fn order_step(&self, order: Order<'_>, by: &Party) -> Result<Option<Step>> {
         let contracts = self.contracts();
         let (action, tx) = match order {
@@ -271,6 +268,11 @@ impl Site {
             return Ok(None);
         }
         let action = format!("pay {} from the {pool} pool to {}", self.amount(amount), label(to));
+        let held = self.contracts().treasury(pool).await?;
+        if held < amount {
+            let cause = format!("the pool has only {}; ask for no more", self.amount(held));
+            return Err(NodeError::Step { signer: by.id.clone(), action, cause });
+        }
         Ok(Some(Step::new(by, action, self.contracts().payout(pool, to.address, amount, reason))))
     }
 
@@ -291,6 +293,7 @@ impl Site {
         let agent = edition.institution().entity(name).filter(|one| one.kind() == EntityKind::Agent);
         let agent = agent.ok_or_else(|| {
             Diagnostic::new(format!("the institution has no agent `{name}`"))
+                .with_help("`trias agent list --json` gives each agent's id on chain")
                 .with_suggestion(name, edition.institution().ids())
         })?;
         Ok(AgentId::new(self.party(agent.principal(now()).id())?.address, agent.id()))

@@ -48,15 +48,22 @@ impl Site {
         Ok(steps)
     }
 
-    /// The services for which [`Self::registry_steps`] would publish a new version.
-    pub(crate) async fn changed_services(&self) -> Result<Vec<&Service>> {
+    /// The services that [`Self::registry_steps`] would give a new version or a new key, each with words
+    /// for that which follow "has".
+    pub(crate) async fn changed_services(&self) -> Result<Vec<(&Service, &'static str)>> {
         let mut changed = Vec::new();
         for (owner, services) in self.agents()? {
+            let key = self.contracts().agent(owner.agent_id()).await?.map(|record| record.key);
+            let is_rekeyed = key.is_some_and(|key| key != owner.agent.address)
+                && self.keyring().holds(&owner.agent)
+                && self.keyring().holds(&owner.principal);
             for service in services {
                 let record = self.contracts().service(owner.service_id(service)).await?;
-                changed.extend(
-                    record.is_some_and(|record| service.supersedes(&record.release)).then_some(service),
-                );
+                if record.is_some_and(|record| service.supersedes(&record.release)) {
+                    changed.push((service, "changed"));
+                } else if is_rekeyed {
+                    changed.push((service, "a new key in the institution"));
+                }
             }
         }
         Ok(changed)
@@ -98,7 +105,8 @@ impl Site {
             }
             Some(record) if record.key != agent.address => {
                 let tx = contracts.rotate_key(id, &consent(record.key_nonce)?);
-                steps.push(Step::new(principal, format!("replace the key of {}", agent.id), tx));
+                let step = Step::new(principal, format!("replace the key of {}", agent.id), tx);
+                steps.push(step.guarded_by(format!("trias agent rotate-key {} KEY", agent.id)));
             }
             Some(_) => {}
         }
@@ -135,7 +143,9 @@ impl Site {
         if service.supersedes(&record.release) {
             let (version, release) =
                 (record.version.saturating_add(1), service.release(self.project()).await?);
-            steps.push(step(format!("publish version {version} of {name}"), contracts.publish(id, &release)));
+            let publish =
+                step(format!("publish version {version} of {name}"), contracts.publish(id, &release));
+            steps.push(publish.guarded_by(format!("trias service publish {} {name}", owner.agent.id)));
         }
         if let Some(endpoint) = endpoint.filter(|endpoint| *endpoint != record.endpoint) {
             steps.push(step(format!("move {name} to {endpoint}"), contracts.set_endpoint(id, endpoint)));

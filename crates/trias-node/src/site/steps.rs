@@ -129,7 +129,7 @@ impl Site {
     /// development keys, the gas and the tokens that it needs are free.
     pub async fn send(&self, step: &Step) -> Result<Receipt> {
         let sender = self.sender(&step.signer).await?;
-        let sender = sender.ok_or_else(|| NodeError::Unsigned(vec![step.to_string()]))?;
+        let sender = sender.ok_or_else(|| unsigned(&[step.clone().into()]))?;
         self.provide(&step.signer, step.spends, 0).await?;
         sender.send(step.tx.clone()).await.map_err(|error| failure(&step.signer, &step.action, &error))
     }

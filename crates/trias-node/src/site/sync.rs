@@ -11,18 +11,19 @@ use crate::{Result, moment, now};
 impl Site {
     /// All that [`Self::sync`] would send or wait for, listed as waiting. It sends nothing.
     pub async fn differences(&self) -> Result<Progress> {
-        let steps =
-            self.governor_steps().await?.into_iter().chain(self.registry_steps(&HashMap::new()).await?);
-        let waiting = steps.map(Awaited::from).chain(self.obstacles().await?).collect();
+        let (governors, (principals, withheld)) =
+            (self.governor_steps().await?, self.principal_steps().await?);
+        let steps = governors.into_iter().chain(principals).map(Awaited::from);
+        let waiting = steps.chain(withheld).chain(self.obstacles().await?).collect();
         Ok(Progress { taken: Vec::new(), waiting })
     }
 
     /// Brings roles, bodies, the constitution, the institution, agents and services in line with the
     /// project, as far as the keys at hand allow.
     pub async fn sync(&self, report: impl Fn(&Taken)) -> Result<Progress> {
-        let endpoints = HashMap::new();
         let mut progress = self.take(|| self.governor_steps(), &report).await?;
-        progress.extend(self.take(|| self.registry_steps(&endpoints), &report).await?);
+        progress.extend(self.take(|| async { Ok(self.principal_steps().await?.0) }, &report).await?);
+        progress.waiting.extend(self.principal_steps().await?.1);
         progress.waiting.extend(self.obstacles().await?);
         Ok(progress)
     }
@@ -47,6 +48,21 @@ impl Site {
         let mut steps = self.governor_steps().await?;
         steps.retain(|step| step.tx.calldata() == undo.calldata());
         Ok(steps)
+    }
+
+    /// The steps that are safe at any time, and apart from them a new version or key. Those forfeit unpaid
+    /// work, so they are left to the commands that look for it.
+    async fn principal_steps(&self) -> Result<(Vec<Step>, Vec<Awaited>)> {
+        let (mut safe, mut withheld) = (Vec::new(), Vec::new());
+        for step in self.registry_steps(&HashMap::new()).await? {
+            match &step.guard {
+                Some(command) => {
+                    withheld.push(Awaited::new(&step.signer, format!("{}: {command}", step.action)));
+                }
+                None => safe.push(step),
+            }
+        }
+        Ok((safe, withheld))
     }
 
     /// Revocations come first, since a party may be moving to a role that excludes its old one.

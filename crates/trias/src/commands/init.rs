@@ -30,7 +30,12 @@ pub(crate) struct Args {
 const TOUR: &str = "\
   trias.toml        the chain, the node, and the services with their commands
   institution.toml  who there is, and who may approve what
-  mission.toml      a mission that completes; refused.toml and frozen.toml are two that do not
+  mission.toml      a mission in which three agents work, and are paid
+  payment.toml      one that also pays from the treasury's account
+  refused.toml      one whose approver is not independent
+  misdirected.toml  one whose calldata pays someone else
+  frozen.toml       one whose agent misbehaves
+  data/             the files that these missions read
   keys/             development keys, for a local chain only";
 
 const PARTIES: &str = "governor treasury finance_officer node arbiter_1 arbiter_2 ledger_vendor ledger_agent";

@@ -45,6 +45,9 @@ enum Command {
         name: String,
         /// The keystore, such as ~/.foundry/keystores/NAME
         keystore: PathBuf,
+        /// Also list its address in the institution
+        #[arg(long)]
+        enroll: bool,
     },
     /// List an address in the institution as an entity's key
     Enroll {
@@ -59,30 +62,35 @@ enum Command {
 
 pub(crate) fn run(args: &Args, context: &Context) -> Result<Exit, Failure> {
     let project = context.project()?;
-    let show = |name: &str, address: &str| {
-        if args.json {
-            say_json(&json!({ "name": name, "address": address }))
-        } else {
-            say(format_args!("{address}  {}", Plain(name)))
+    let mut keys = Vec::new();
+    let mut add = |name: &str, address: String, enroll: bool| {
+        let address = if enroll { project.enroll(name, &address)?.to_string() } else { address };
+        if !args.json {
+            say(format_args!("{address}  {}", Plain(name)))?;
         }
+        keys.push(json!({ "name": name, "address": address }));
+        Ok::<_, Failure>(())
     };
     match &args.command {
         Command::New { names, enroll } => {
+            names.iter().filter(|_| *enroll).try_for_each(|name| project.check_vacancy(name))?;
             for name in names {
-                let address = Keyring::generate(&project, name)?.to_string();
-                show(name, &address)?;
-                if *enroll {
-                    project.enroll(name, &address)?;
-                }
+                add(name, Keyring::generate(&project, name)?.to_string(), *enroll)?;
             }
             note("Back up keys/ and the password. Nothing can bring back a key that is lost.");
         }
-        Command::Import { name, keystore } => {
-            show(name, &Keyring::import(&project, name, keystore)?.to_string())?;
+        Command::Import { name, keystore, enroll } => {
+            add(name, Keyring::import(&project, name, keystore)?.to_string(), *enroll)?;
         }
-        Command::Enroll { name, address } => show(name, &project.enroll(name, address)?.to_string())?,
-        // Listing signs nothing, so it need not ask which chain this is.
-        Command::List => list(&Keyring::open(&project, Network::LOCAL.chain_id)?, args.json)?,
+        Command::Enroll { name, address } => add(name, address.clone(), true)?,
+        Command::List => {
+            // Listing signs nothing, so it need not ask which chain this is.
+            list(&Keyring::open(&project, Network::LOCAL.chain_id)?, args.json)?;
+            return Ok(Exit::Done);
+        }
+    }
+    if args.json {
+        say_json(&json!({ "keys": keys }))?;
     }
     Ok(Exit::Done)
 }

@@ -1,8 +1,6 @@
 //! `trias service`: what an agent offers, in the registry.
 
-use trias_node::Site;
-
-use super::agent::{Common, backend::Backend, show};
+use super::agent::{Options, backend::Backend, show};
 use crate::{
     context::Context,
     exit::{Exit, Failure},
@@ -14,7 +12,7 @@ pub(crate) struct Args {
     #[command(subcommand)]
     command: Command,
     #[command(flatten)]
-    common: Common,
+    options: Options,
 }
 
 #[derive(Debug, clap::Subcommand)]
@@ -63,25 +61,24 @@ struct Which {
 }
 
 pub(crate) async fn run(args: &Args, context: &Context) -> Result<Exit, Failure> {
-    let (site, common) = (Site::open(context.project()?).await?, &args.common);
-    let find = async |name: &str| common.agent(&site, name).await;
+    let (owner, json) = (args.options.open(context).await?, args.options.json);
     let progress = match &args.command {
         Command::Register { which: Which { agent, service }, endpoint, backend } => {
-            find(agent).await?.register_service(&backend.entry(agent, service), endpoint, sent).await?
+            owner.agent(agent).await?.register_service(&backend.entry(agent, service), endpoint, sent).await?
         }
         Command::Publish { which: Which { agent, service }, force, backend } => {
-            find(agent).await?.publish(&backend.entry(agent, service), *force, sent).await?
+            owner.agent(agent).await?.publish(&backend.entry(agent, service), *force, sent).await?
         }
         Command::Retire { which: Which { agent, service }, undo } => {
-            find(agent).await?.retire(service, !undo, sent).await?
+            owner.agent(agent).await?.retire(service, !undo, sent).await?
         }
         Command::List { agent: Some(agent) } => {
-            return show::services(&find(agent).await?.listing().await?.services, common.json);
+            return show::services(&owner.agent(agent).await?.listing().await?.services, json);
         }
         Command::List { agent: None } => {
-            let services = site.agent_listings().await?.into_iter().flat_map(|agent| agent.services);
-            return show::services(&services.collect::<Vec<_>>(), common.json);
+            let services = owner.site.agent_listings().await?.into_iter().flat_map(|agent| agent.services);
+            return show::services(&services.collect::<Vec<_>>(), json);
         }
     };
-    common.conclude(&progress)
+    owner.conclude(&progress)
 }

@@ -2,10 +2,10 @@
 
 use trias_node::{Site, Verdict};
 
+use super::gov::{Options, vote};
 use crate::{
     context::Context,
     exit::{Exit, Failure},
-    signing::As,
 };
 
 #[derive(Debug, clap::Args)]
@@ -13,13 +13,10 @@ pub(crate) struct Args {
     /// The case, by its id or by what it freezes: an agent, a service, a mission or `everything`
     case: String,
     #[command(flatten)]
-    who: As,
-    /// Print the result as JSON
-    #[arg(long)]
-    json: bool,
+    options: Options,
 }
 
 pub(crate) async fn run(args: &Args, context: &Context) -> Result<Exit, Failure> {
     let site = Site::open(context.project()?).await?;
-    super::gov::vote(&site, &args.case, Verdict::Lift, &args.who, args.json).await
+    vote(&site, &args.case, Verdict::Lift, &args.options).await
 }

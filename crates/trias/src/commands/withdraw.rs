@@ -16,7 +16,7 @@ pub(crate) struct Args {
     #[command(flatten)]
     who: As,
     /// Pay another account, by its address or its id
-    #[arg(long, value_name = "ACCOUNT")]
+    #[arg(long, value_name = "PARTY")]
     to: Option<String>,
     /// Print the result as JSON
     #[arg(long)]

@@ -2,7 +2,7 @@
 
 use std::os::unix::fs::symlink;
 
-use crate::rig::Project;
+use crate::rig::{CHAIN, Project};
 
 /// The text to replace and its replacement, whose last line is at fault; then the cause and the mend.
 type Case = [&'static str; 4];
@@ -65,6 +65,12 @@ fn a_mission_that_does_not_fit_the_institution_or_the_chain_is_refused_before_es
             ["\"1d\"", "2020-01-01", "has passed", "later"],
             ["\"1d\"", "\"400d\"", "at most 366 days", "earlier"],
             ["\"1d\"", "\"1d\"\ntoken_price_usd = 0", "above zero", "one DEV"],
+            [
+                "input = { n = 1 }",
+                "verification = { tier = \"3\", reviewer = \"ledger_vendor\" }",
+                "its own `a`",
+                "not paid",
+            ],
             ["\"20\"", "\"0.0000001\"", "cannot be paid in DEV", "6 decimals"],
         ],
     );
@@ -75,6 +81,34 @@ fn a_mission_that_does_not_fit_the_institution_or_the_chain_is_refused_before_es
     );
     project.run().exits(2).says("mission.toml:13").says("needs a quorum of at least 2 and at most");
     assert_eq!(project.locked(), "0");
+
+    project.mission(&CHAIN.replace("true", "\"yes\"").replace("= 20", "= \"20\""));
+    project.trias(&["mission", "plan", "mission.toml"]).exits(0);
+    project.trias(&["run", "mission.plan.json"]).exits(2).says("this is a plan").says("mission submit");
+    project.trias(&["mission", "fund", "mission.toml"]).exits(2).says("not a plan").says("mission.plan.json");
+    project.trias(&["mission", "reclaim", "test"]).exits(2).says("neither a mission's full id");
+    project.trias(&["withdraw", "--as", "tresury"]).exits(2).says("did you mean `treasury`?");
+
+    // Neither command may write over a plan of a later release.
+    project.edit("mission.plan.json", "\"version\": 1", "\"version\": 2, \"novelty\": 1");
+    let newer = project.read("mission.plan.json");
+    project.run().exits(2).says("upgrade Trias");
+    project.trias(&["mission", "plan", "mission.toml"]).exits(2).says("--force");
+    assert_eq!(project.read("mission.plan.json"), newer);
+}
+
+#[test]
+fn a_file_that_is_named_many_times_meets_its_limit_before_it_fills_the_memory() {
+    let project = Project::scripted();
+    project.write("large.json", format!(r#"{{"description": "{}"}}"#, "x".repeat(1 << 20)));
+    let task = |id, rest: &str| {
+        format!("[[tasks]]\nid = {id}\nintent = \"T\"\nservice = \"a\"\nprice = 1\n{rest}\n")
+    };
+
+    project.mission(&task(0, &format!("input = [{}]", r#"{ from_file = "large.json" },"#.repeat(2000))));
+    project.run().exits(2).says("tasks[0].input[15]: ").says("the limit of 16 MiB");
+    project.mission(&(0..2000).map(|id| task(id, r#"output_schema = "large.json""#)).collect::<String>());
+    project.run().exits(2).says("tasks[255]: ").says("the limit of 256 MiB");
 }
 
 #[test]
@@ -95,6 +129,13 @@ fn a_wrong_project_file_is_refused() {
             ["\"audit_agent\"", "\"audit_vendor\"", "is not an agent", "operates"],
         ],
     );
+    let sound = project.read("trias.toml");
+    for (program, mend) in [("./agent.sh", "chmod +x"), ("pyhton3", "install it")] {
+        project.edit("trias.toml", r#""sh", "agent.sh", "c""#, &format!("{program:?}"));
+        project.run().exits(2).says("trias.toml:14: ").says("no executable file").says(mend);
+        project.write("trias.toml", &sound);
+    }
+    assert_eq!(project.calls(), [0, 0, 0]);
     project.edit("trias.toml", "name = \"a\"", "name = \"a\"\ninput_schema = { required = [\"m\"] }");
     project.run().exits(2).says("mission.toml:18").says("`a` does not take this input");
     Project::empty().run().exits(2).says("there is no project here").says("trias init");

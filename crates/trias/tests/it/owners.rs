@@ -255,6 +255,6 @@ fn an_owner_manages_stake_keys_services_and_identity() {
     // Without the principal's key, a change is given as a transaction for its wallet.
     world.keys.clear();
     let waiting =
-        world.owner(&format!("agent identity helper --clear --principal {} --json", address("acme")));
+        world.owner(&format!("agent identity helper --undo --principal {} --json", address("acme")));
     assert!(waiting.exits(3).json()["waiting"][0]["data"].is_string());
 }

@@ -1,6 +1,8 @@
 //! A run can be stopped anywhere and repeated at will, and nothing is paid twice.
 
+use alloy_primitives::B256;
 use rustix::process::Signal;
+use trias_protocol::Key;
 use trias_testkit::Anvil;
 
 use crate::rig::{PAID_ONCE, PARTIES, Project, RUN, Running, eventually};
@@ -75,16 +77,33 @@ fn a_call_that_was_cut_short_is_not_repeated_unless_the_task_allows_it() {
 }
 
 #[test]
-fn a_change_of_command_cannot_forfeit_work_that_is_done() {
+fn a_change_of_command_or_key_cannot_forfeit_work_that_is_done() {
     let project = Project::scripted();
     project.append("trias.toml", "\n[node]\ncheckpoint_every = \"1h\"\n");
     drop(held_at_second(&project));
     project.release("b");
     project.edit("trias.toml", "\"agent.sh\", \"a\"", "\"./agent.sh\", \"a\"");
     project.run().exits(2).says("the service `a` has changed").says("undo the change");
+    project.trias(&["sync"]).exits(3).says("publish version 2 of a: trias service publish ledger_agent a");
+    // The result has no checkpoint yet, so only the sidecar's journal tells of it.
+    let publish = ["service", "publish", "ledger_agent", "a"];
+    project.trias(&publish).exits(1).says("would be forfeited; wait until mission");
     project.edit("trias.toml", "./agent.sh", "agent.sh");
+
+    let (institution, secret) = (project.read("institution.toml"), B256::repeat_byte(7));
+    let address = Key::from_secret(secret).unwrap().address().to_string();
+    project.trias(&["key", "enroll", "ledger_agent", &address]).exits(0);
+    let rekeyed =
+        |args| Running::start(project.command(args).env("TRIAS_KEY_NEW", secret.to_string())).wait();
+    rekeyed(RUN).exits(2).says("the service `a` has a new key");
+    rekeyed(&["sync"]).exits(3).says("replace the key of ledger_agent: trias agent rotate-key");
+    rekeyed(&["agent", "rotate-key", "ledger_agent", "new"]).exits(1).says("would be forfeited");
+    project.write("institution.toml", institution);
+
     project.run().exits(0);
     assert_eq!(project.balances(PARTIES), PAID_ONCE);
+    project.edit("trias.toml", "\"agent.sh\", \"a\"", "\"./agent.sh\", \"a\"");
+    project.trias(&publish).exits(0).says("publish version 2");
 }
 
 /// Kills each run as soon as it has got one step further, from the deployment to the last withdrawal.

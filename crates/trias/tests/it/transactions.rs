@@ -122,7 +122,7 @@ fn a_slip_in_a_transaction_is_named_with_its_line() {
         ("after = [\"work\"]", "price = 1", "a transaction task has no `price`"),
         (", \"250000000\"", "", "takes 2 arguments, and 1 are given"),
         ("\"250000000\"", "\"lots\"", "not a value of the type uint256"),
-        ("[\"export_vendor\"", "[\"0xf39fd6e51aad88F6F4ce6aB8827279cffFb92266\"", "its checksum is wrong"),
+        ("[\"export_vendor\"", "[\"0xf39fd6e51aad88F6F4ce6aB8827279cffFb92266\"", "fails its checksum"),
         ("asset = \"DEV\"", "asset = \"WETH\"", "set `price_usd`"),
     ] {
         project.mission(&PAYMENT.replace(right, wrong));

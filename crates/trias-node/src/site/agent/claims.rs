@@ -74,6 +74,27 @@ impl Agent {
         Ok(self.dues().await?.values().map(|dues| dues.own.len()).sum())
     }
 
+    /// A mission that may yet pay for a result which its sidecar has delivered, with or without a claim.
+    pub(super) async fn awaited_mission(&self) -> Result<Option<MissionId>> {
+        let deliveries = match trias_agent::deliveries(&self.site.sidecar_dir(self.id())).await {
+            Err(trias_agent::Error::NoJournal(_)) => Vec::new(),
+            other => other?,
+        };
+        for of_one in deliveries.chunk_by(|a, b| a.0 == b.0) {
+            let Some(&(mission, _)) = of_one.first() else { continue };
+            // A node finishes a mission only once it has presented all that it has verified.
+            let record = self.site.contracts().mission(mission).await?;
+            if record.is_none_or(|it| matches!(it.status, MissionStatus::Finished | MissionStatus::Closed)) {
+                continue;
+            }
+            let open = self.open_tasks(mission).await?;
+            if of_one.iter().any(|(_, task)| open.contains(task)) {
+                return Ok(Some(mission));
+            }
+        }
+        Ok(None)
+    }
+
     async fn dues(&self) -> Result<BTreeMap<MissionId, Dues>> {
         let (dir, mut after, mut missions) = (self.site.sidecar_dir(self.id()), 0, BTreeMap::new());
         loop {

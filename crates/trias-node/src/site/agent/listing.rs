@@ -1,19 +1,15 @@
 //! What the registries say of agents and services. Names and endpoints in it are strangers' text.
 
-use std::time::Duration;
-
 use alloy_primitives::Address;
 use futures::{StreamExt, TryStreamExt, stream};
 use serde::Serialize;
-use trias_chain::{AgentStatus, ChainError, Change, Cursor, Event, Follower, Identity, Log, Release};
+use trias_chain::{AgentStatus, Event, Identity, Release};
 use trias_input::{Decimal, Timestamp};
 use trias_protocol::{AgentId, Party, Scope, ServiceId};
 
 use super::Agent;
 use crate::{Result, Site, moment};
 
-/// How many polls in a row may find the RPC behind what was read before.
-const MAX_STALLS: u32 = 20;
 const CONCURRENT_READS: usize = 8;
 
 /// A registered agent.
@@ -79,7 +75,7 @@ pub struct ServiceListing {
 impl Site {
     /// Every registered agent, oldest first.
     pub async fn agent_listings(&self) -> Result<Vec<AgentListing>> {
-        let events = self.registrations().await?;
+        let events = self.history().await?;
         let agents = events.iter().filter_map(|event| match event {
             Event::AgentRegistered { principal, name, .. } => {
                 Some(Agent { site: self.clone(), name: name.clone(), principal: self.holder(*principal) })
@@ -90,39 +86,12 @@ impl Site {
         let listings = stream::iter(agents).map(|agent| async move { agent.listing_from(events).await });
         listings.buffered(CONCURRENT_READS).try_collect().await
     }
-
-    /// The contracts keep only the hashes of names, so those are read from their events.
-    async fn registrations(&self) -> Result<Vec<Event>> {
-        let (at, rpc) = (self.contracts().deployment(), self.contracts().rpc().clone());
-        let config = self.project().settings(self.is_local())?.follower;
-        let mut follower =
-            Follower::new(rpc, [at.agents, at.services], Cursor::starting_at(at.first_block), config);
-        let (mut logs, mut stalls) = (Vec::<Log>::new(), 0);
-        while stalls < MAX_STALLS {
-            let update = follower.poll().await?;
-            match update.change {
-                Change::Extend(more) => logs.extend(more),
-                Change::Rewind { from_block, logs: more } => {
-                    logs.retain(|log| log.block_number < from_block);
-                    logs.extend(more);
-                }
-            }
-            if update.caught_up {
-                return Ok(logs.iter().filter_map(Event::decode).collect());
-            }
-            stalls = if update.progressed { 0 } else { stalls + 1 };
-            if stalls > 0 {
-                follower.wait(Duration::from_millis(500)).await;
-            }
-        }
-        Err(ChainError::Unavailable("the RPC is behind blocks that it has served before".into()).into())
-    }
 }
 
 impl Agent {
     /// What the chain says of it.
     pub async fn listing(&self) -> Result<AgentListing> {
-        self.listing_from(&self.site.registrations().await?).await
+        self.listing_from(&self.site.history().await?).await
     }
 
     /// What keeps it out of new missions, in words that follow its name.

@@ -18,10 +18,7 @@ pub use self::{
     services::Serving,
 };
 use super::{Awaited, Owner, Progress, Site, Step, Taken, parse_address};
-use crate::{NodeError, Result, moment, now};
-
-/// The Agents contract's limit.
-const MAX_NAME_BYTES: usize = 128;
+use crate::{MAX_NAME_BYTES, NodeError, Result, moment, now};
 
 /// An agent of one principal, registered or not. The principal's key signs each change; where it is not
 /// at hand, the change is given as a waiting step.
@@ -45,7 +42,11 @@ impl Site {
         let operator = entity.map(|entity| entity.principal(now()).id()).filter(|operator| *operator != name);
         let principal = match principal.or(operator) {
             Some(given) => self.account_of(given)?,
-            None => self.principal_at_hand(&name).await?,
+            None => self.principal_at_hand(&name).await?.ok_or_else(|| {
+                let fault = Diagnostic::new(format!("it is not clear whose agent `{name}` is"))
+                    .with_help("check its name, or give its principal's key or address as --principal");
+                self.suggesting(fault, &name)
+            })?,
         };
         Ok(Agent { site: self.clone(), name, principal })
     }
@@ -58,7 +59,7 @@ impl Site {
         Ok(self.keyring().pick(Some(name))?)
     }
 
-    async fn principal_at_hand(&self, agent: &str) -> Result<Party> {
+    async fn principal_at_hand(&self, agent: &str) -> Result<Option<Party>> {
         let mut others = self.keyring().list();
         others.retain(|key| !["node", &normalize(agent)].contains(&normalize(&key.name).as_str()));
         let mut owners = Vec::new();
@@ -70,10 +71,8 @@ impl Site {
             }
         }
         match (owners.as_slice(), others.as_slice()) {
-            ([key], _) | ([], [key]) => Ok(self.keyring().pick(Some(&key.name))?),
-            _ => Err(Diagnostic::new(format!("it is not clear whose agent `{agent}` is"))
-                .with_help("check its name, or give its principal's key or address as --principal")
-                .into()),
+            ([key], _) | ([], [key]) => Ok(Some(self.keyring().pick(Some(&key.name))?)),
+            _ => Ok(None),
         }
     }
 
@@ -195,9 +194,11 @@ impl Agent {
     /// sidecar that answers with others.
     async fn check_at_rest(&self, change: &str) -> Result<()> {
         let cause = if trias_agent::is_running(&self.site.sidecar_dir(self.id())) {
-            "its sidecar is running, and would be frozen; stop that first"
+            "its sidecar is running, and would be frozen; stop that first".to_owned()
         } else if self.unclaimed().await? > 0 {
-            "its unpaid work would be forfeited; run `trias agent claim` first"
+            "its unpaid work would be forfeited; run `trias agent claim` first".to_owned()
+        } else if let Some(mission) = self.awaited_mission().await? {
+            format!("its unpaid work would be forfeited; wait until mission {mission:#} has ended")
         } else {
             return Ok(());
         };

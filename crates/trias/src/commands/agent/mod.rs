@@ -8,7 +8,7 @@ pub(super) mod show;
 use alloy_primitives::U256;
 use trias_chain::Identity;
 use trias_input::Decimal;
-use trias_node::{Progress, Site};
+use trias_node::{Agent, Progress, Site};
 
 use crate::{
     context::Context,
@@ -22,14 +22,14 @@ pub(crate) struct Args {
     #[command(subcommand)]
     command: Command,
     #[command(flatten)]
-    common: Common,
+    options: Options,
 }
 
 /// The options of every `agent` and `service` command.
 #[derive(Debug, clap::Args)]
-pub(super) struct Common {
+pub(super) struct Options {
     /// Who answers for the agent, by a key's name or an address [default: from the institution or the keys]
-    #[arg(long, global = true, value_name = "ACCOUNT")]
+    #[arg(long, global = true, value_name = "PARTY")]
     principal: Option<String>,
     /// Print the result as JSON
     #[arg(long, global = true)]
@@ -57,7 +57,7 @@ enum Command {
         /// The agent's name
         agent: String,
         /// Pay another account than the principal's
-        #[arg(long, value_name = "ACCOUNT")]
+        #[arg(long, value_name = "PARTY")]
         to: Option<String>,
     },
     /// Replace the key that signs an agent's results
@@ -83,11 +83,11 @@ enum Command {
         /// Its name
         agent: String,
         /// The identity, as eip155:CHAIN:REGISTRY:ID
-        #[arg(value_parser = identity, required_unless_present = "clear")]
+        #[arg(value_parser = identity, required_unless_present = "undo")]
         identity: Option<Identity>,
         /// Name none
         #[arg(long, conflicts_with = "identity")]
-        clear: bool,
+        undo: bool,
     },
     /// Get paid without the node, from the checkpoints that the sidecar has kept
     Claim {
@@ -123,39 +123,61 @@ struct Amount {
 }
 
 pub(crate) async fn run(args: &Args, context: &Context) -> Result<Exit, Failure> {
-    let (site, common) = (Site::open(context.project()?).await?, &args.common);
-    let find = async |name: &str| common.agent(&site, name).await;
+    let (owner, json) = (args.options.open(context).await?, args.options.json);
     let progress = match &args.command {
-        Command::Register { agent, stake } => find(agent).await?.register(stake.as_ref(), sent).await?,
-        Command::Stake(Amount { agent, tokens }) => find(agent).await?.stake(tokens, sent).await?,
-        Command::Unbond(Amount { agent, tokens }) => find(agent).await?.unbond(tokens, sent).await?,
-        Command::Withdraw { agent, to } => find(agent).await?.withdraw_stake(to.as_deref(), sent).await?,
-        Command::RotateKey { agent, key, force } => find(agent).await?.rotate_key(key, *force, sent).await?,
-        Command::Suspend { agent, undo } => find(agent).await?.suspend(!undo, sent).await?,
-        Command::Identity { agent, identity, .. } => find(agent).await?.identify(*identity, sent).await?,
-        Command::Serve(serve) => return serve::run(serve, site, common).await,
-        Command::Claim { agent } => return claim::run(&find(agent).await?, site.symbol(), common.json).await,
-        Command::Show { agent } => {
-            return show::agent(&find(agent).await?.listing().await?, &site, common.json);
+        Command::Register { agent, stake } => {
+            owner.agent(agent).await?.register(stake.as_ref(), sent).await?
         }
-        Command::List => return show::agents(&site.agent_listings().await?, common.json),
+        Command::Stake(Amount { agent, tokens }) => owner.agent(agent).await?.stake(tokens, sent).await?,
+        Command::Unbond(Amount { agent, tokens }) => owner.agent(agent).await?.unbond(tokens, sent).await?,
+        Command::Withdraw { agent, to } => {
+            owner.agent(agent).await?.withdraw_stake(to.as_deref(), sent).await?
+        }
+        Command::RotateKey { agent, key, force } => {
+            owner.agent(agent).await?.rotate_key(key, *force, sent).await?
+        }
+        Command::Suspend { agent, undo } => owner.agent(agent).await?.suspend(!undo, sent).await?,
+        Command::Identity { agent, identity, .. } => {
+            owner.agent(agent).await?.identify(*identity, sent).await?
+        }
+        Command::Serve(serve) => return serve::run(serve, owner).await,
+        Command::Claim { agent } => {
+            return claim::run(&owner.agent(agent).await?, owner.site.symbol(), json).await;
+        }
+        Command::Show { agent } => {
+            return show::agent(&owner.agent(agent).await?.listing().await?, &owner.site, json);
+        }
+        Command::List => return show::agents(&owner.site.agent_listings().await?, json),
         Command::Export { agent, description, image } => {
-            let file = find(agent).await?.registration_file(description.as_deref(), image.as_deref()).await?;
-            say(if common.json { file.to_string() } else { format!("{file:#}") })?;
+            let file =
+                owner.agent(agent).await?.registration_file(description.as_deref(), image.as_deref()).await?;
+            say(if json { file.to_string() } else { format!("{file:#}") })?;
             return Ok(Exit::Done);
         }
     };
-    common.conclude(&progress)
+    owner.conclude(&progress)
 }
 
-impl Common {
-    pub(super) async fn agent(&self, site: &Site, name: &str) -> Result<trias_node::Agent, Failure> {
-        Ok(site.agent(name, self.principal.as_deref()).await?)
+impl Options {
+    pub(super) async fn open(&self, context: &Context) -> Result<Owner<'_>, Failure> {
+        Ok(Owner { site: Site::open(context.project()?).await?, options: self })
+    }
+}
+
+/// Whoever runs an `agent` or `service` command.
+pub(super) struct Owner<'a> {
+    pub(super) site: Site,
+    options: &'a Options,
+}
+
+impl Owner<'_> {
+    pub(super) async fn agent(&self, name: &str) -> Result<Agent, Failure> {
+        Ok(self.site.agent(name, self.options.principal.as_deref()).await?)
     }
 
     pub(super) fn conclude(&self, progress: &Progress) -> Result<Exit, Failure> {
         let done = if progress.taken.is_empty() { "There was nothing to do." } else { "Done." };
-        conclude(progress, done, self.json.then_some(progress))
+        conclude(progress, done, self.options.json.then_some(progress))
     }
 }
 

@@ -2,17 +2,15 @@
 
 use std::net::SocketAddr;
 
-use serde_json::json;
-use trias_input::{Decimal, Plain};
-use trias_node::Site;
-
-use super::{Common, backend::Backend};
+use super::{Owner, backend::Backend};
 use crate::{
     context::Interrupts,
     exit::{Exit, Failure},
     output::{WARN, note, say_json},
     signing::sent,
 };
+use serde_json::json;
+use trias_input::{Decimal, Plain};
 
 #[derive(Debug, clap::Args)]
 #[command(mut_group("stated", |group| group.requires("service").requires("backend")))]
@@ -23,7 +21,7 @@ pub(super) struct Args {
     #[arg(long, value_name = "NAME")]
     service: Option<String>,
     /// Where to take calls. Put a proxy with TLS in front of it
-    #[arg(long, value_name = "ADDRESS", default_value = "127.0.0.1:7421")]
+    #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:7421")]
     listen: SocketAddr,
     /// The URL that nodes reach it by [default: the registered one; on a local chain, --listen]
     #[arg(long, value_name = "URL")]
@@ -35,8 +33,8 @@ pub(super) struct Args {
     backend: Backend,
 }
 
-pub(super) async fn run(args: &Args, site: Site, common: &Common) -> Result<Exit, Failure> {
-    let agent = common.agent(&site, &args.agent).await?;
+pub(super) async fn run(args: &Args, owner: Owner<'_>) -> Result<Exit, Failure> {
+    let agent = owner.agent(&args.agent).await?;
     let entry = args.service.as_ref().map(|name| args.backend.entry(agent.name(), name));
     let serving =
         agent.serve(entry.as_ref(), args.listen, args.endpoint.as_deref(), args.stake.as_ref(), sent);
@@ -46,12 +44,12 @@ pub(super) async fn run(args: &Args, site: Site, common: &Common) -> Result<Exit
         note(format_args!("{WARN}warning:{WARN:#} {name} {}, so it gets no new mission", Plain(&hindrance)));
     }
     let mut interrupts = Interrupts::catch()?;
-    if common.json {
+    if owner.options.json {
         say_json(&json!({ "agent": agent.id(), "listening": serving.address() }))?;
     }
     note(format_args!("Serving {name} on {}. Ctrl-C stops it.", serving.address()));
     // They hold the principal's key, and the lock on its transactions.
-    drop((site, agent));
+    drop((owner, agent));
     serving.run(interrupts.next()).await?;
     Ok(Exit::Done)
 }

@@ -6,12 +6,12 @@ use trias_chain::CaseStatus;
 use trias_input::Plain;
 use trias_node::{Docket, Site, Tally, Verdict};
 
-use super::show::moment;
+use super::Options;
 use crate::{
     exit::{Exit, Failure},
     output::{BAD, FAINT, GOOD, STRONG, WARN, say, say_json},
     render::Table,
-    signing::{self, As},
+    signing,
 };
 
 pub(super) async fn list(site: &Site, json: bool) -> Result<Exit, Failure> {
@@ -25,7 +25,7 @@ pub(super) async fn list(site: &Site, json: bool) -> Result<Exit, Failure> {
         for docket in &cases {
             table.row([
                 (&format!("{:#}", docket.id), STRONG),
-                (&docket.case.status.to_string(), colour(docket.case.status)),
+                (&docket.status.to_string(), colour(docket.status)),
                 (&subject(docket), Style::new()),
                 (&docket.votes.len().to_string(), Style::new()),
             ]);
@@ -41,14 +41,14 @@ pub(super) async fn show(site: &Site, case: &str, json: bool) -> Result<Exit, Fa
         say_json(&docket)?;
         return Ok(Exit::Done);
     }
-    let (case, opener) = (&docket.case, site.holder(docket.case.opened_by));
+    let Docket { status, evidence, opened_by, lapses_at, .. } = &docket;
     let facts = [
         ("case", docket.id.to_string()),
-        ("status", case.status.to_string()),
+        ("status", status.to_string()),
         ("freezes", subject(&docket)),
-        ("evidence", case.evidence.to_string()),
-        ("opened by", format!("{} ({})", opener.id, opener.address)),
-        ("lapses", format!("{}; after that it still freezes, but holds up no money", moment(case.lapses_at))),
+        ("evidence", evidence.to_string()),
+        ("opened by", format!("{} ({})", opened_by.id, opened_by.address)),
+        ("lapses", format!("{lapses_at}; after that it still freezes, but holds up no money")),
         ("quorum", docket.quorum.to_string()),
     ];
     let votes = docket.votes.iter().map(|vote| {
@@ -61,19 +61,20 @@ pub(super) async fn show(site: &Site, case: &str, json: bool) -> Result<Exit, Fa
     Ok(Exit::Done)
 }
 
-pub(crate) async fn vote(
+pub(in crate::commands) async fn vote(
     site: &Site,
     case: &str,
     verdict: Verdict<'_>,
-    who: &As,
-    json: bool,
+    options: &Options,
 ) -> Result<Exit, Failure> {
-    let (adjudicator, docket) = (who.party(site)?, site.case(case).await?);
+    let (adjudicator, docket) = (options.who.party(site)?, site.case(case).await?);
+    let subject = subject(&docket);
+    options.consent.ask(site, [(&adjudicator, &format!("vote to {verdict} the case on {subject}"))])?;
     let tally = site.vote(&docket, verdict, &adjudicator).await?;
     tally.progress.taken.iter().for_each(signing::sent);
-    let (Tally { status, votes, quorum, .. }, subject) = (&tally, subject(&docket));
+    let Tally { status, votes, quorum, .. } = &tally;
     let (style, subject) = (colour(*status), Plain(&subject));
-    if json {
+    if options.json {
         say_json(&tally)?;
     } else if !tally.ruled {
         say(format_args!("Voted: {votes} of the {quorum} needed. The case on {subject} is still {status}."))?;
@@ -86,7 +87,7 @@ pub(crate) async fn vote(
 }
 
 fn subject(docket: &Docket) -> String {
-    let scope = docket.case.scope.to_string();
+    let scope = docket.scope.to_string();
     docket
         .name
         .as_ref()

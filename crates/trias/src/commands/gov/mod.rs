@@ -5,14 +5,14 @@ mod show;
 
 use trias_chain::{Pool, Role};
 use trias_input::{Decimal, Plain};
-use trias_node::{Order, Site, Verdict};
+use trias_node::{Order, Progress, Site, Verdict};
 
 pub(super) use self::cases::vote;
 use crate::{
     context::Context,
     exit::{Exit, Failure},
     output::{WARN, note},
-    signing::{self, As, conclude},
+    signing::{self, As, Consent, conclude},
 };
 
 const HELP: &str = "A party is an id of the institution, or an address. If the key that must sign is not at \
@@ -24,7 +24,16 @@ pub(crate) struct Args {
     #[command(subcommand)]
     command: Command,
     #[command(flatten)]
+    options: Options,
+}
+
+/// The options of every `gov` command, and of `unfreeze`.
+#[derive(Debug, clap::Args)]
+pub(super) struct Options {
+    #[command(flatten)]
     who: As,
+    #[command(flatten)]
+    consent: Consent,
     /// Print the result as JSON
     #[arg(long, global = true)]
     json: bool,
@@ -63,19 +72,22 @@ enum Command {
         name: String,
     },
     /// Propose the constitution of trias.toml, which starts the timelock
-    Amend,
+    Amend {
+        /// Drop the pending amendment
+        #[arg(long)]
+        undo: bool,
+    },
     /// Put the pending amendment in force after its timelock, as anybody
     Enact,
-    /// Drop the pending amendment
-    Cancel,
+
     /// Offer the governorship
     Nominate {
         /// The successor
-        #[arg(required_unless_present = "withdraw")]
+        #[arg(required_unless_present = "undo")]
         party: Option<String>,
         /// Take the offer back
         #[arg(long, conflicts_with = "party")]
-        withdraw: bool,
+        undo: bool,
     },
     /// Take the governorship, as the nominee
     Accept,
@@ -85,7 +97,7 @@ enum Command {
         agent: String,
         /// Let it back in
         #[arg(long)]
-        lift: bool,
+        undo: bool,
     },
     /// Let a sponsor's missions make calls from a Safe, as that Safe
     Mandate {
@@ -95,7 +107,7 @@ enum Command {
         sponsor: String,
         /// Take the mandate back
         #[arg(long)]
-        withdraw: bool,
+        undo: bool,
     },
     /// Show what the treasury can pay
     Treasury,
@@ -104,7 +116,7 @@ enum Command {
         /// Who is paid
         party: String,
         /// How many tokens
-        amount: Decimal,
+        tokens: Decimal,
         /// The decision behind it, whose hash goes on chain
         #[arg(long, value_name = "TEXT")]
         reason: String,
@@ -135,7 +147,7 @@ enum Ruling {
     /// Uphold a case on an agent or a service, and take stake
     Slash {
         /// How many tokens. Votes add up only if they name the same amount
-        amount: Decimal,
+        tokens: Decimal,
     },
     /// End the freeze of an upheld case
     Reinstate,
@@ -148,7 +160,7 @@ fn one_of<T: Copy + ToString>(all: &[T], text: &str) -> Result<T, String> {
 }
 
 pub(crate) async fn run(args: &Args, context: &Context) -> Result<Exit, Failure> {
-    let (site, json) = (Site::open(context.project()?).await?, args.json);
+    let (site, options, json) = (Site::open(context.project()?).await?, &args.options, args.options.json);
     let order = match &args.command {
         Command::Show => return show::powers(&site, json).await,
         Command::Treasury => return show::treasury(&site, json).await,
@@ -158,29 +170,33 @@ pub(crate) async fn run(args: &Args, context: &Context) -> Result<Exit, Failure>
             let verdict = match ruling {
                 Ruling::Lift => Verdict::Lift,
                 Ruling::Uphold => Verdict::Uphold,
-                Ruling::Slash { amount } => Verdict::Slash(amount),
+                Ruling::Slash { tokens } => Verdict::Slash(tokens),
                 Ruling::Reinstate => Verdict::Reinstate,
             };
-            return vote(&site, case, verdict, &args.who, json).await;
+            return vote(&site, case, verdict, options).await;
         }
         Command::Grant { role, party } => Order::Grant { role: *role, to: party },
         Command::Revoke { role, party } => Order::Revoke { role: *role, from: party },
         Command::Affiliate { party, principal } => Order::Affiliate { account: party, principal },
         Command::Body { name } => Order::RecordBody(name),
-        Command::Amend => Order::Amend,
+        Command::Amend { undo: false } => Order::Amend,
+        Command::Amend { undo: true } => Order::CancelAmendment,
         Command::Enact => Order::Enact,
-        Command::Cancel => Order::CancelAmendment,
         Command::Nominate { party, .. } => Order::Nominate(party.as_deref()),
         Command::Accept => Order::Accept,
-        Command::Mandate { account, sponsor, withdraw } => {
-            Order::Mandate { account, sponsor, allowed: !withdraw }
-        }
-        Command::Suspend { agent, lift } => Order::Suspend { agent, suspended: !lift },
-        Command::Payout { party, amount, reason, pool } => {
-            Order::Payout { pool: *pool, to: party, amount, reason }
+        Command::Mandate { account, sponsor, undo } => Order::Mandate { account, sponsor, allowed: !undo },
+        Command::Suspend { agent, undo } => Order::Suspend { agent, suspended: !undo },
+        Command::Payout { party, tokens, reason, pool } => {
+            Order::Payout { pool: *pool, to: party, amount: tokens, reason }
         }
     };
-    let progress = site.govern(order, args.who.actor.as_deref()).await?;
+    let progress = match site.order(order, options.who.actor.as_deref()).await? {
+        Some(step) => {
+            options.consent.ask(&site, [(&step.signer, &step.action)])?;
+            site.perform(step).await?
+        }
+        None => Progress::default(),
+    };
     progress.taken.iter().for_each(signing::sent);
     // The order has been carried out, so a failure to look further is none of the command's.
     for step in site.reversals(order, &progress).await.unwrap_or_default() {

@@ -3,7 +3,8 @@
 use std::{collections::BTreeMap, io};
 
 use anstyle::Style;
-use serde_json::json;
+use serde::Serialize;
+use serde_json::{Value, json};
 use trias_chain::{Constitution, Pool};
 use trias_input::{Decimal, Plain, Timestamp};
 use trias_node::{Powers, Seat, Site};
@@ -15,10 +16,23 @@ use crate::{
     render::Table,
 };
 
+/// With the parameters as `trias.toml` writes them.
+#[derive(Serialize)]
+struct Shown<'a> {
+    #[serde(flatten)]
+    powers: &'a Powers,
+    constitution: Value,
+    amendment: Option<Value>,
+}
+
 pub(super) async fn powers(site: &Site, json: bool) -> Result<Exit, Failure> {
     let powers = site.powers().await?;
     if json {
-        say_json(&powers)?;
+        let written = |rules| Value::from_iter(parameters(&rules, site));
+        let amendment = (powers.amendment).map(
+            |next| json!({ "constitution": written(next.constitution), "ready_at": moment(next.ready_at) }),
+        );
+        say_json(&Shown { powers: &powers, constitution: written(powers.constitution), amendment })?;
         return Ok(Exit::Done);
     }
     let named = |party: &Party| format!("{} ({})", Plain(&party.id), party.address);
@@ -47,7 +61,7 @@ pub(super) async fn powers(site: &Site, json: bool) -> Result<Exit, Failure> {
 pub(super) async fn treasury(site: &Site, json: bool) -> Result<Exit, Failure> {
     let treasury = site.treasury().await?;
     if json {
-        say_json(&json!({ "treasury": treasury, "symbol": site.symbol() }))?;
+        say_json(&json!({ "treasury": treasury, "token": site.symbol() }))?;
     } else {
         pools(&treasury, site)?;
     }
@@ -61,30 +75,33 @@ fn constitution(powers: &Powers, site: &Site) -> io::Result<()> {
     for ((name, now), (_, next)) in
         parameters(&powers.constitution, site).iter().zip(&parameters(&next, site))
     {
-        table.row([(name, Style::new()), (now, STRONG), (if next == now { "" } else { next }, WARN)]);
+        let [now, next] =
+            [now, next].map(|value| value.as_str().map_or_else(|| value.to_string(), Into::into));
+        table.row([(name, Style::new()), (&now, STRONG), (if next == now { "" } else { &next }, WARN)]);
     }
     table.print()
 }
 
 /// As `trias.toml` writes them.
-fn parameters(rules: &Constitution, site: &Site) -> [(&'static str, String); 9] {
-    let percent = |bps: u16| Decimal::from_units(bps.into(), 2).to_string();
+fn parameters(rules: &Constitution, site: &Site) -> [(&'static str, Value); 9] {
+    let percent = |bps: u16| json!(Decimal::from_units(bps.into(), 2));
     let period = |seconds: u32| {
         let whole = [(86_400, "d"), (3600, "h"), (60, "m")]
             .into_iter()
             .find(|(unit, _)| seconds.is_multiple_of(*unit));
-        whole.map_or_else(|| format!("{seconds}s"), |(unit, name)| format!("{}{name}", seconds / unit))
+        let (unit, name) = whole.unwrap_or((1, "s"));
+        json!(format!("{}{name}", seconds / unit))
     };
     [
         ("fee_percent", percent(rules.fee_bps)),
         ("insurance_percent", percent(rules.insurance_bps)),
-        ("adjudicator_quorum", rules.adjudicator_quorum.to_string()),
+        ("adjudicator_quorum", json!(rules.adjudicator_quorum)),
         ("grace_period", period(rules.grace_period)),
         ("max_duration", period(rules.max_duration)),
         ("case_period", period(rules.case_period)),
         ("unbonding_period", period(rules.unbonding_period)),
         ("timelock", period(rules.timelock)),
-        ("min_stake", site.tokens(rules.min_stake).to_string()),
+        ("min_stake", json!(site.tokens(rules.min_stake))),
     ]
 }
 
@@ -110,6 +127,6 @@ fn pools(treasury: &BTreeMap<Pool, Decimal>, site: &Site) -> io::Result<()> {
     table.print()
 }
 
-pub(super) fn moment(seconds: u64) -> Timestamp {
+fn moment(seconds: u64) -> Timestamp {
     Timestamp::from_unix(seconds.try_into().unwrap_or(i64::MAX))
 }

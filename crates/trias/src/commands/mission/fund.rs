@@ -16,7 +16,7 @@ use crate::{
 pub(crate) struct Args {
     /// The approved plan's file
     plan: PathBuf,
-    /// Pay without asking
+    /// Sign without asking
     #[arg(long, short)]
     yes: bool,
     /// Print the result as JSON, with the calldata for a sponsor whose key is not at hand

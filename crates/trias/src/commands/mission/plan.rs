@@ -20,9 +20,9 @@ pub(crate) struct Args {
     /// Where to write the plan [default: beside it, as NAME.plan.json]
     #[arg(long, short, value_name = "FILE")]
     out: Option<PathBuf>,
-    /// Replace a plan that already has signatures
+    /// Overwrite the file even if it is a plan that has signatures
     #[arg(long)]
-    replace: bool,
+    force: bool,
     /// Print the result as JSON
     #[arg(long)]
     json: bool,
@@ -33,7 +33,7 @@ pub(crate) async fn run(args: &Args, context: &Context) -> Result<Exit, Failure>
     let draft = Draft::read(&args.mission, &project)?;
     let site = Site::open(project).await?;
     let path = args.out.as_deref().unwrap_or(draft.plan_path());
-    let plan = SignedPlan::create(draft.plan(&site).await?, path, args.replace)?;
+    let plan = SignedPlan::create(draft.plan(&site).await?, path, args.force)?;
     let (mission, file) = (&plan.mission, path.display().to_string());
     if args.json {
         say_json(&json!({ "id": mission.id(), "file": file, "budget": mission.budget() }))?;

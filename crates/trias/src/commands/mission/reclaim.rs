@@ -2,6 +2,7 @@
 
 use std::path::Path;
 
+use trias_input::Diagnostic;
 use trias_node::{SignedPlan, Site};
 
 use crate::{
@@ -25,9 +26,16 @@ pub(crate) struct Args {
 }
 
 pub(crate) async fn run(args: &Args, context: &Context) -> Result<Exit, Failure> {
-    let from_file = |_| SignedPlan::read(Path::new(&args.mission)).map(|plan| plan.mission.id());
-    let id = args.mission.parse().or_else(from_file)?;
-    let site = Site::open(context.project()?).await?;
+    let file = Path::new(&args.mission);
+    let id = match args.mission.parse() {
+        Ok(id) => id,
+        Err(_) if file.exists() => SignedPlan::read(file)?.mission.id(),
+        Err(_) => {
+            let cause = format!("`{}` is neither a mission's full id nor a plan's file", args.mission);
+            return Err(Diagnostic::new(cause).with_help("`trias mission list --json` gives the ids").into());
+        }
+    };
+    let site = Site::open(context.project_for(file)?).await?;
     let progress = site.reclaim(id, args.cancel, args.who.actor.as_deref(), signing::sent).await?;
     let done = "The mission is closed, and nothing of it is left in the contracts for its sponsor.";
     conclude(&progress, done, args.json.then_some(&progress))

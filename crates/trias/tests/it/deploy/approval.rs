@@ -62,7 +62,7 @@ fn an_approver_reads_the_plan_is_asked_and_cannot_be_misled_by_its_names() {
         .says("charter designates finance_officer for routine_spending");
     assert_eq!((answer(&approver, "no\n"), signatures(&approver)), (Some(1), 0));
     assert_eq!((answer(&approver, "y\n"), signatures(&approver)), (Some(0), 1));
-    approver.shell("mission plan mission.toml").exits(2).says("--replace");
+    approver.shell("mission plan mission.toml").exits(2).says("--force");
 
     project.write(PLAN, approver.read(PLAN).replace("\"price\": \"2.5\"", "\"price\": \"2.4\""));
     project.shell("mission fund mission.plan.json --yes").exits(2).says("changed after it was signed");
@@ -123,7 +123,10 @@ fn a_safe_approves_at_its_threshold() {
     let safe = create("proxies/SafeProxy.sol/SafeProxy", &format!("{:0>64}", &singleton[2..]));
     let new_key = |id| {
         (
-            project.shell(&format!("key new {id} --json")).json()["address"].as_str().unwrap().to_lowercase(),
+            project.shell(&format!("key new {id} --json")).json()["keys"][0]["address"]
+                .as_str()
+                .unwrap()
+                .to_lowercase(),
             id,
         )
     };

@@ -81,11 +81,11 @@ fn the_owner_of_a_minimal_account_withdraws_its_mandate() {
     let stands =
         || project.on_chain(async |site| site.contracts().has_mandate(account, owner).await.unwrap());
     project
-        .shell(&format!("gov mandate {account} treasury --withdraw --as arbiter_1"))
+        .shell(&format!("gov mandate {account} treasury --undo --as arbiter_1"))
         .exits(1)
         .says("may do this");
     assert!(stands());
-    project.shell(&format!("gov mandate {account} treasury --withdraw --as treasury")).exits(0);
+    project.shell(&format!("gov mandate {account} treasury --undo --as treasury")).exits(0);
     assert!(!stands());
 }
 
@@ -95,16 +95,16 @@ fn an_amendment_waits_for_its_timelock_and_a_handover_for_its_nominee() {
     project.shell("gov enact").exits(1).says("no amendment is pending");
     project.edit("trias.toml", "fee_percent = 1", "fee_percent = 2.5");
     project.shell("gov amend").exits(0);
-    project.shell("gov cancel").exits(0).says("will propose the new constitution");
+    project.shell("gov amend --undo").exits(0).says("will propose the new constitution");
     assert_eq!(show(&project)["amendment"], Value::Null);
     project.shell("sync").exits(3).says("enact the amendment after");
     project.shell("gov enact").exits(1).says("not possible until");
     wait(&project, 49);
     project.shell("gov enact --as treasury").exits(0);
-    assert_eq!(show(&project)["constitution"]["fee_bps"], 250);
+    assert_eq!(show(&project)["constitution"]["fee_percent"], "2.5");
 
     project.shell("gov nominate treasury").exits(0);
-    project.shell("gov nominate --withdraw").exits(0);
+    project.shell("gov nominate --undo").exits(0);
     project.shell("gov accept").exits(2).says("nobody is nominated");
     project.shell("gov nominate operations_lead").exits(0);
     project.shell("gov accept --as treasury").exits(1).says("may do this");
@@ -122,14 +122,14 @@ fn a_suspended_agent_gets_no_mission_and_the_treasury_pays_once() {
     let project = synced();
     project.shell("gov suspend ledger_agent").exits(0);
     project.run().exits(1).says("suspended");
-    project.shell("gov suspend ledger_agent --lift").exits(0);
+    project.shell("gov suspend ledger_agent --undo").exits(0);
     project.run().exits(0);
 
     assert_eq!(
         project.shell("gov treasury --json").json()["treasury"],
         json!({ "protocol": "0.4", "insurance": "0" })
     );
-    project.shell("gov payout arbiter_1 1 --reason fees").exits(1).says("ask for no more");
+    project.shell("gov payout arbiter_1 1 --reason fees").exits(1).says("the pool has only 0.4 DEV");
     for _ in 0..2 {
         project.shell("gov payout arbiter_1 0.15 --reason fees").exits(0);
         assert_eq!(project.balances(["arbiter_1"]), ["0.15"]);
@@ -154,7 +154,7 @@ fn a_quorum_lifts_the_freeze_of_an_agent() {
         project.shell(&format!("unfreeze {name} --as arbiter_1")).exits(3).says("1 of the 2 needed");
     }
     project.shell(&format!("gov cases {}", &id[..8])).exits(0).says("arbiter_1: lifted");
-    let tally = project.shell(&format!("unfreeze {id} --as arbiter_2 --json")).exits(0).json();
+    let tally = project.shell(&format!("unfreeze {id} --as arbiter_2 --yes --json")).exits(0).json();
     assert_eq!((&tally["status"], &tally["frozen"]), (&json!("lifted"), &json!(false)));
 }
 

@@ -30,11 +30,13 @@ fn cast_reads_a_new_keystore_and_nothing_overwrites_it() {
     let made = project.shell("key new treasury --json").exits(0).json();
     let path = project.path("keys/treasury.json");
     let read = cast(&["wallet", "address", "--keystore", path.to_str().unwrap(), "--password", PASSWORD]);
-    assert_eq!(made["address"], read);
+    assert_eq!(made["keys"][0]["address"], read);
     assert_eq!(path.metadata().unwrap().permissions().mode() & 0o777, 0o600);
 
     let before = project.read("keys/treasury.json");
     project.shell("key new Treasury").exits(2).says("already has a key");
+    project.shell("key new --enroll arbiter_1 arbiter_3").exits(2).says("no entity `arbiter_3`");
+    assert!(!project.path("keys/arbiter_1.json").exists());
     project.shell("key new ../treasury").exits(2).says("cannot name a key");
     Running::start(project.prepare("key new other").env("TRIAS_PASSWORD", "")).wait().exits(2).says("empty");
     assert_eq!(project.read("keys/treasury.json"), before);
@@ -63,7 +65,8 @@ fn a_keystore_of_cast_signs_with_a_password_from_a_file() {
 fn an_imported_keystore_states_its_address_and_a_broken_one_is_named() {
     let project = Project::init(&[]);
     cast_import(&project, "foundry", "mine");
-    project.shell("key import treasury foundry/mine").exits(0).says(ADDRESS);
+    project.shell("key import treasury foundry/mine --enroll").exits(0).says(ADDRESS);
+    assert_eq!(project.address("treasury"), ADDRESS);
     project.trias(&["key", "list"]).exits(0).says(ADDRESS).says("keys/treasury.json");
 
     let sound = project.read("foundry/mine");

@@ -1,9 +1,14 @@
 //! Money comes back without a node, and a node that has lost its records does not pay again.
 
-use std::fs;
+use std::{
+    fs,
+    time::{Duration, SystemTime, UNIX_EPOCH},
+};
+
+use trias_node::SignedPlan;
 
 use super::testnet::Testnet;
-use crate::rig::{PAID_ONCE, PARTIES, Project};
+use crate::rig::{CHAIN, HEADER, PAID_ONCE, PARTIES, Project, eventually};
 
 #[test]
 fn a_sponsor_gets_its_money_back_with_the_command_line_alone() {
@@ -71,4 +76,39 @@ fn a_database_from_before_a_mission_does_not_pay_it_again() {
 
     assert_ne!(project.shell("run mission.toml --again --json").exits(0).json()["id"], id);
     assert_eq!(project.calls(), [2, 2, 2]);
+}
+
+/// Funds `mission.toml` behind the node's back, which leaves its database as an older backup would.
+fn fund_unseen(project: &Project, deadline: &str) -> Option<SignedPlan> {
+    project.write("mission.toml", format!("{HEADER}{CHAIN}").replace("1d", deadline));
+    ["plan mission.toml --force", "approve mission.plan.json --yes", "fund mission.plan.json --yes"]
+        .iter()
+        .all(|words| project.shell(&format!("mission {words}")).code == Some(0))
+        .then(|| SignedPlan::read(&project.path("mission.plan.json")).unwrap())
+}
+
+#[test]
+fn no_way_of_handing_in_a_file_plans_a_lost_mission_anew() {
+    let project = Project::scripted();
+    project.shell("deploy").exits(0);
+    project.shell("sync").exits(0);
+
+    // The shortest deadline that this machine can fund a mission within.
+    let lost =
+        ["2s", "8s", "32s"].iter().find_map(|deadline| fund_unseen(&project, deadline)).unwrap().mission;
+    let deadline = UNIX_EPOCH + Duration::from_secs(lost.header().deadline.unix().unsigned_abs());
+    eventually("the deadline has passed", || SystemTime::now() > deadline);
+    let reclaim = format!("trias mission reclaim {}", lost.id());
+    for words in ["mission submit mission.toml", "run mission.toml"] {
+        project.shell(words).exits(2).says("the node's database has lost").says(&reclaim);
+        // From here on, the node's own copy is all that tells.
+        fs::remove_file(project.path("mission.plan.json")).ok();
+    }
+    project.shell("mission submit mission.toml").exits(2).says(&reclaim);
+    assert_eq!(project.shell("mission list --json").exits(0).stdout, "");
+
+    // One that is still in time is taken up.
+    let id = fund_unseen(&project, "1d").unwrap().mission.id();
+    fs::rename(project.path("mission.plan.json"), project.path(&format!(".trias/plans/{id}.json"))).unwrap();
+    assert_eq!(project.shell("mission submit mission.toml --json").exits(0).json()["id"], id.to_string());
 }

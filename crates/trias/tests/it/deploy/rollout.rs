@@ -60,10 +60,13 @@ fn nothing_is_sent_until_chain_governor_token_and_balance_are_right() {
 fn the_deployer_keeps_no_power_and_the_manifest_lets_others_verify() {
     let net = Testnet::start();
     let project = net.project();
-    let deployer = project.shell("key new deployer --json").json()["address"].as_str().unwrap().to_owned();
+    let deployer =
+        project.shell("key new deployer --json").json()["keys"][0]["address"].as_str().unwrap().to_owned();
     net.give_ether(&deployer);
     project.shell("deploy --as deployer").exits(0).says("it keeps no power");
-    project.shell("gov grant approver deployer --as deployer").exits(1).says("may do this");
+    let grant = "gov grant approver deployer --as deployer";
+    project.shell(grant).exits(3).says("deployer: grant the approver role").says("add --yes");
+    project.shell(&format!("{grant} --yes")).exits(1).says("may do this");
 
     let (manifest, input) =
         (project.json_file("deployment.json"), project.json_file("deployment.input.json"));
