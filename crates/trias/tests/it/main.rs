@@ -23,6 +23,8 @@ mod hostile;
 #[cfg(test)]
 mod institution;
 #[cfg(test)]
+mod manual;
+#[cfg(test)]
 mod mcp;
 #[cfg(test)]
 mod missions;

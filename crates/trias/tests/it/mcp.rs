@@ -1,31 +1,6 @@
 //! MCP tools as services of a project.
 
-use std::{env, fs, os::unix::fs::symlink, path::Path, process::Command};
-
-use crate::rig::{Project, Running};
-
-const ROOT: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../..");
-
-#[test]
-fn the_manual_leads_from_an_mcp_server_to_its_first_payment_in_five_commands() {
-    let page = fs::read_to_string(Path::new(ROOT).join("docs/agents.md")).unwrap();
-    let script = page.split_once("```sh\n").unwrap().1.split_once("```").unwrap().0;
-    assert!(script.split("\n\n").count() <= 5);
-
-    // `npx` takes the pinned server from a package above its directory, and may fetch nothing.
-    let dir = Project::empty();
-    symlink(Path::new(ROOT).join("node_modules"), dir.path("node_modules")).unwrap();
-    fs::copy(Path::new(ROOT).join("package.json"), dir.path("package.json")).unwrap();
-    let binaries = Path::new(env!("CARGO_BIN_EXE_trias")).parent().unwrap();
-    let mut shell = Command::new("sh");
-    shell.args(["-ec", script]).current_dir(dir.dir()).env("npm_config_offline", "true");
-    shell
-        .env("PATH", format!("{}:{}", binaries.display(), env::var("PATH").unwrap()))
-        .env_remove("TRIAS_PROJECT");
-    Running::start(&mut shell).wait().exits(0).says("The sum of 2 and 3 is 5");
-    let agent = dir.trias(&["--project", "shop", "agent", "show", "ledger_agent", "--json"]).exits(0).json();
-    assert_eq!(agent["balance"], "4.95");
-}
+use crate::rig::Project;
 
 /// An MCP server whose tool states the schemas in the file `schemas`, and always gives `{"n": 1}`.
 const SERVER: &str = r#"require("readline").createInterface(process.stdin).on("line", (line) => {

@@ -1,9 +1,13 @@
-//! The very commands of docs/deploy.md, from empty wallets to withdrawals.
+//! The very commands of the manual for a real network: docs/deploy.md, from empty wallets to withdrawals, and
+//! then those of an auditor and of a new agent's owner.
 
 use std::{collections::BTreeMap, net::TcpListener};
 
-use super::testnet::Testnet;
-use crate::rig::{Project, Running};
+use super::testnet::{FAUCET, PASSWORD, PUBLIC_RPC, Testnet, USDC};
+use crate::{
+    manual::{AGENTS, AUDIT, block, script},
+    rig::{Project, Running},
+};
 
 const GUIDE: &str = include_str!("../../../../../docs/deploy.md");
 
@@ -43,11 +47,44 @@ fn assert_paid(net: &Testnet, project: &Project) {
     assert_eq!(["treasury", "ledger_vendor"].map(|id| net.usdc(&project.address(id))), [0, 2_475_000]);
 }
 
+/// The operator exports, and a stranger checks.
+fn audit(net: &Testnet, project: &Project) {
+    Running::start(&mut script(project, block(AUDIT, "trias audit export"))).wait().exits(0);
+    let stranger = Project::empty();
+    stranger.write("audit.jsonl", project.read("audit.jsonl"));
+    let id = project.shell("mission list --json").exits(0).json()["id"].take();
+    for (commands, result) in [("verify audit.jsonl", "VERIFIED"), ("audit prove", "entry 3: under the root")]
+    {
+        let commands = block(AUDIT, commands).replace(PUBLIC_RPC, net.url());
+        let commands = commands.replace("0x3fa1", &id.as_str().unwrap()[..6]);
+        Running::start(&mut script(&stranger, &commands)).wait().exits(0).says(result);
+    }
+}
+
+/// An owner with nothing of the project but its manifest registers an agent, and serves it.
+fn join(net: &Testnet, project: &Project) {
+    let home = Project::empty();
+    home.write("deployment.json", project.read("deployment.json"));
+    let start = |commands: &str| Running::start(script(&home, commands).env("TRIAS_PASSWORD", PASSWORD));
+    let made = start(&block(AGENTS, "trias key new").replace(PUBLIC_RPC, net.url())).wait();
+    let acme = &made.exits(0).stdout[..42];
+    net.give_ether(acme);
+    net.send(FAUCET, &[USDC, "mint(address,uint256)", acme, "1000000"]);
+
+    let serve = block(AGENTS, "trias agent serve").replace("127.0.0.1:7421", "127.0.0.1:0");
+    let mut sidecar = start(&format!("exec {serve}"));
+    assert!(sidecar.next_line(|line| line.contains("Serving")).is_some(), "{}", sidecar.wait().stderr);
+    let agent = home.shell("agent show summarizer --json").exits(0).json();
+    assert_eq!([&agent["stake"], &agent["services"][0]["endpoint"]], ["1", "https://agent.example/"]);
+}
+
 #[test]
 fn one_machine_goes_from_an_empty_wallet_to_a_paid_mission() {
     let net = Testnet::start();
     let project = &follow("On one machine", &net)[""];
     assert_paid(&net, project);
+    audit(&net, project);
+    join(&net, project);
 
     // With the node's whole directory gone, the plan beside the mission file still tells that it has run.
     std::fs::remove_dir_all(project.path(".trias")).unwrap();

@@ -11,7 +11,7 @@ pub(super) const PASSWORD: &str = "correct horse";
 pub(super) const USDC: &str = "0x036CbD53842c5426634e7929541eC2318f3dCF7e";
 /// The first of anvil's own accounts, which it signs for.
 pub(super) const FAUCET: &str = "0xf39Fd6e51aad88F6F4ce6aB8827279cffFb92266";
-const PUBLIC_RPC: &str = "https://sepolia.base.org";
+pub(super) const PUBLIC_RPC: &str = "https://sepolia.base.org";
 const PARTIES: &str = "governor treasury finance_officer node arbiter_1 arbiter_2 ledger_vendor ledger_agent";
 
 #[track_caller]
