@@ -89,7 +89,8 @@ impl FromStr for Decimal {
         let text = text.trim();
         let refuse =
             |why: &str, help: &str| Diagnostic::new(format!("`{}` {why}", clip(text, 40))).with_help(help);
-        let malformed = || refuse("is not a number", "write digits and a decimal point, such as 1250.75");
+        let malformed =
+            || refuse("is not a number", "write digits and a decimal point with no unit, such as 1250.75");
         let too_long = || refuse("has too many digits", "use at most 80 on either side of the point");
         if text.len() > MAX_BYTES {
             return Err(too_long());
@@ -135,7 +136,7 @@ fn split_at_point(number: &str) -> (&str, &str) {
 }
 
 fn is_leading_group(digits: &str) -> bool {
-    (1..=3).contains(&digits.len()) && !digits.starts_with('0')
+    (1..=3).contains(&digits.len()) && digits.starts_with(|first| matches!(first, '1'..='9'))
 }
 
 /// Drops the marks between thousands, if they are all alike and where they belong.

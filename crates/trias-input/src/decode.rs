@@ -115,7 +115,12 @@ pub(crate) fn decode(bytes: Vec<u8>, first_line: usize) -> Result<String, Diagno
         }
     };
     if text.contains('\0') {
-        return Err(Diagnostic::new("this is not text").with_help("save it as plain text in UTF-8"));
+        let help = if text.starts_with("PK\u{3}\u{4}") {
+            "it is a workbook or an archive; export each sheet as CSV UTF-8, or unpack it"
+        } else {
+            "save it as plain text in UTF-8"
+        };
+        return Err(Diagnostic::new("this is not text").with_help(help));
     }
     Ok(text)
 }

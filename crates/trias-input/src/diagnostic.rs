@@ -100,6 +100,7 @@ impl Diagnostic {
     }
 
     /// As the error of a `Deserialize` impl. [`Source::parse`](crate::Source::parse) recovers the help.
+    #[doc(hidden)]
     pub fn into_serde<E: serde::de::Error>(self) -> E {
         match self.help() {
             Some(help) => E::custom(format_args!("{}{HELP_MARK}{help}", self.cause())),
@@ -141,7 +142,16 @@ impl Diagnostic {
             }
             _ => clip(what, 100),
         };
-        Self::new(format!("expected {}, found {}", plain(expected), plain(found)))
+        let (expected, found) = (plain(expected), plain(found));
+        let help = match (expected.as_str(), found.as_str()) {
+            ("a list", "a table of keys") => "put it in [square brackets], or double those of its [[header]]",
+            ("a list", _) => "put it in [square brackets]",
+            ("a table of keys", _) => "write its keys and their values in {braces}",
+            (_, "a list" | "a table of keys") => "write a single value, with no brackets of its own",
+            ("a string", _) => "put it in quotes",
+            _ => "correct the value",
+        };
+        Self::new(format!("expected {expected}, found {found}")).with_help(help)
     }
 }
 

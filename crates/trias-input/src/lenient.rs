@@ -32,8 +32,13 @@ pub fn whole<'de, D: Deserializer<'de>, T: TryFrom<u128>>(deserializer: D) -> Re
     let text = scalar(deserializer, "a whole number")?;
     let number: Decimal = text.parse().map_err(Diagnostic::into_serde)?;
     let whole = number.to_units(0).and_then(|whole| T::try_from(whole).ok());
-    whole
-        .ok_or_else(|| D::Error::custom(format_args!("`{}` is not a whole number in range", clip(&text, 40))))
+    whole.ok_or_else(|| {
+        let help =
+            if number.to_string().contains('.') { "leave out the decimals" } else { "use a smaller one" };
+        Diagnostic::new(format!("`{}` is not a whole number in range", clip(&text, 40)))
+            .with_help(help)
+            .into_serde()
+    })
 }
 
 pub(crate) fn scalar<'de, D: Deserializer<'de>>(

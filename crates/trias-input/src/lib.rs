@@ -3,6 +3,9 @@
 //! Every file that Trias reads is decoded here, so that a byte-order mark, UTF-16 or a Windows line
 //! end means the same everywhere.
 //!
+//! [`Source`], [`Diagnostic`], [`Decimal`] and [`Timestamp`] are part of the interface of `trias-authority` and
+//! `trias-check`. The items that this documentation hides serve the other crates of Trias, and may change.
+//!
 //! ```
 //! use trias_input::{Decimal, Source};
 //!
@@ -25,6 +28,7 @@ mod decimal;
 mod decode;
 mod diagnostic;
 mod json;
+#[doc(hidden)]
 pub mod lenient;
 mod path;
 mod source;
@@ -36,6 +40,8 @@ mod toml;
 pub use decimal::Decimal;
 pub use diagnostic::Diagnostic;
 pub use source::Source;
+#[doc(hidden)]
 pub use stream::JsonStream;
+#[doc(hidden)]
 pub use text::{Plain, normalize, normalized, suggest};
 pub use timestamp::Timestamp;

@@ -62,14 +62,20 @@ impl Source {
     }
 
     fn read_into(name: String, reader: impl Read, mut bytes: Vec<u8>) -> Result<Self, Diagnostic> {
-        let mut input = Transcoder::new(reader);
+        let (mut input, mut block) = (Transcoder::new(reader), Vec::new());
         // No text starts with a zero byte: stop early and let `decode` say so.
         while bytes.first() != Some(&0)
-            && input.fill(&mut bytes).map_err(|error| unreadable(&name, &error))?
+            && input.fill(&mut block).map_err(|error| unreadable(&name, &error))?
         {
-            if bytes.len() > Self::MAX_BYTES {
+            let needed = bytes.len() + block.len();
+            if needed > Self::MAX_BYTES {
                 return Err(too_large(&name));
             }
+            // Left to itself, the buffer would double past the limit.
+            if needed > bytes.capacity() {
+                bytes.reserve_exact((2 * needed).min(Self::MAX_BYTES) - bytes.len());
+            }
+            bytes.append(&mut block);
         }
         let text = decode(bytes, 1).map_err(|error| error.in_file(&name))?;
         Ok(Self::new(name, text))
@@ -98,6 +104,7 @@ impl Source {
     }
 
     /// The line of the file on which the text starts: 1, unless it came from a [`JsonStream`](crate::JsonStream).
+    #[doc(hidden)]
     pub fn first_line(&self) -> usize {
         self.0.first_line
     }
@@ -110,6 +117,7 @@ impl Source {
 
     /// Reads a table of long lists in little memory, as a series of `T`s that each hold some of its
     /// keys and the next stretch of each list. Every key of `T` must be optional.
+    #[doc(hidden)]
     pub fn parse_in_parts<T: DeserializeOwned>(&self, mut visit: impl FnMut(T)) -> Result<(), Diagnostic> {
         const SMALL_BYTES: usize = 256 * 1024;
         if self.text().len() <= SMALL_BYTES {
@@ -122,6 +130,7 @@ impl Source {
     /// This JSON with its keys trimmed and in lower case, for formats that ignore unknown keys and
     /// would otherwise lose `Amount` without a word. TOML is returned as it is.
     #[must_use]
+    #[doc(hidden)]
     pub fn with_folded_keys(&self) -> Self {
         if !self.0.is_json {
             return self.clone();
@@ -141,6 +150,7 @@ impl Source {
     }
 
     /// The line of an item of a top-level list. The first call indexes the file; the rest are look-ups.
+    #[doc(hidden)]
     pub fn line_of_item(&self, list: &str, index: usize) -> Option<usize> {
         let Outline { items, lines_before } = self.0.outline.get_or_init(|| self.outline());
         let offset = *items.get(list)?.get(index)?;
@@ -195,7 +205,9 @@ fn syntax_hint(line: &str, is_json: bool) -> Option<&'static str> {
 }
 
 fn too_large(name: &str) -> Diagnostic {
-    Diagnostic::new("the file is larger than the limit of 1 GiB").in_file(name)
+    Diagnostic::new("the file is larger than the limit of 1 GiB")
+        .in_file(name)
+        .with_help("check that it is the right file, or split it")
 }
 
 impl fmt::Debug for Source {

@@ -168,8 +168,9 @@ impl<R: Read> JsonStream<R> {
             while self.peek(0)?.is_some_and(|byte| byte != b'{' || self.column > 0) {
                 self.advance(1);
             }
+            let error = Diagnostic::new("this value is larger than the limit of 16 MiB").on_line(line);
             return Ok(Some(Err(
-                Diagnostic::new("this value is larger than the limit of 16 MiB").on_line(line)
+                error.with_help("if it holds many records, give them as an array or one on each line")
             )));
         }
         let text = decode(self.advance(length).trim_ascii_end().to_vec(), line);

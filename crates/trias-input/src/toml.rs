@@ -14,7 +14,8 @@ pub(crate) fn parse<T: DeserializeOwned>(text: &str) -> Result<T, Fault> {
     let table = DeTable::parse(text).map_err(|error| Fault {
         offset: offset(&error),
         path: String::new(),
-        error: Diagnostic::new(format!("this is not valid TOML: {}", error.message())),
+        error: Diagnostic::new(format!("this is not valid TOML: {}", error.message()))
+            .with_help(mend(error.message())),
     })?;
     refuse_rounding(table.get_ref())?;
     serde_path_to_error::deserialize(Deserializer::from(table)).map_err(|error| Fault {
@@ -22,6 +23,22 @@ pub(crate) fn parse<T: DeserializeOwned>(text: &str) -> Result<T, Fault> {
         path: path::render(error.path()),
         error: Diagnostic::from_serde(error.inner().message()),
     })
+}
+
+/// The parser says what it expected, which is seldom what to do.
+fn mend(message: &str) -> &'static str {
+    let says = |phrases: &[&str]| phrases.iter().any(|phrase| message.contains(phrase));
+    if says(&["duplicate key"]) {
+        "keep one of them, or start the next entry with a [[header]] of its own"
+    } else if says(&["key with no value"]) {
+        "write `key = value`; this file must be TOML or JSON, and not YAML or CSV"
+    } else if says(&["must be quoted", "unexpected key or value", "leading zero"]) {
+        "put the value in double quotes"
+    } else if says(&["invalid date"]) {
+        "write a day that exists, as YYYY-MM-DD"
+    } else {
+        "look for a missing or extra comma, quote or bracket"
+    }
 }
 
 /// A TOML float reaches serde as an `f64`, when the digits that it lost can no longer be missed.

@@ -8,6 +8,7 @@
 )]
 
 mod anvil;
+mod damage;
 mod faulty;
 mod lag;
 mod postgres;
@@ -15,6 +16,7 @@ mod postgres;
 use std::time::Duration;
 
 pub use anvil::{Anvil, foundry_tool};
+pub use damage::damaged;
 pub use faulty::{Conditions, FaultyTransport, Rates, Reply};
 pub use postgres::Postgres;
 

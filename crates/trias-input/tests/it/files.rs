@@ -55,12 +55,22 @@ fn another_code_page_is_refused_and_not_read_as_western() {
 }
 
 #[test]
-fn what_pasting_leaves_behind_is_named() {
+fn each_usual_slip_is_told_its_mend() {
     for (name, text, help) in [
         ("m.toml", "```toml\ntasks = []\n```", "Markdown fence"),
         ("m.toml", "tasks\u{a0}= []", "no-break"),
         ("m.toml", "[[tasks]]\nprice = “1”", "curly quotes"),
         ("m.json", "// note\n{}", "no comments"),
+        ("m.yaml", "tasks:\n  - price: 1", "not YAML"),
+        ("m.toml", "[[tasks]]\nprice = 20,000", "in double quotes"),
+        ("m.toml", "[[tasks]]\nprice = 30%", "in double quotes"),
+        ("m.toml", "[[tasks]]\nprice = 01.02.2024", "in double quotes"),
+        ("m.toml", "[[tasks]]\nprice = 2024-02-30", "a day that exists"),
+        ("m.toml", "[[tasks]]\nprice = \"$20,000\"", "no unit"),
+        ("m.toml", "[[tasks]]\nprice = 1\nprice = 2", "[[header]] of its own"),
+        ("m.toml", "[[tasks]]\nprice = [1]", "a single value"),
+        ("m.toml", "[tasks]\nprice = 1", "double those"),
+        ("m.toml", "tasks = [1]", "{braces}"),
     ] {
         let error = Source::new(name, text).parse::<Mission>().unwrap_err();
         assert!(error.help().is_some_and(|given| given.contains(help)), "{error}");
