@@ -6,7 +6,7 @@ use std::ops::Range;
 use std::path::Path;
 
 use fastrand::Rng;
-use trias_authority::{Approval, Disclosure, DisclosureStatus, Link, Method, Request};
+use trias_authority::{Approval, Disclosure, DisclosureStatus, Link, Request};
 use trias_input::Timestamp;
 
 /// 2025-06-15.
@@ -159,47 +159,32 @@ impl World {
     /// every party, discloses a stake, and needs an independent approver.
     pub fn requests(&self, count: usize, actors: &Range<usize>) -> Vec<Request> {
         let mut random = Rng::with_seed(2);
-        let link = |from: &str, to: &str, mandate: &str| Link {
-            from: from.into(),
-            to: to.into(),
-            mandate: mandate.into(),
-            root: Some("constitutional".into()),
-        };
+        let link = |from: &str, to: &str, mandate: &str| Link::new(from, to, mandate, Some("constitutional".into()));
         let request = |n: usize| {
             let person = random.usize(..self.people / 5) * 5;
             let body = format!("b{}", person % self.bodies);
             let mut chain = vec![link("charter", &body, "oversight")];
-            let mut signers = None;
+            let mut approval = Approval::verified(now());
             if n.is_multiple_of(10) {
-                signers = Some((0..3).map(|seat| self.seat(person % self.bodies, seat)).collect());
+                approval.signers = Some((0..3).map(|seat| self.seat(person % self.bodies, seat)).collect());
             } else {
                 chain.push(link(&body, &format!("p{person}"), "spend"));
             }
-            Request {
-                actor: Some(format!("c{}", random.usize(actors.clone()))),
-                proposer: Some(format!("p{}", random.usize(..self.people))),
-                executor: Some(format!("a{}", random.usize(..self.agents))),
-                beneficiary: Some(format!("c{}", random.usize(..self.companies))),
-                operation: Some("transfer".into()),
-                value_usd: Some(random.u64(1..10_000).into()),
-                approver: chain.last().map(|link| link.to.clone()),
-                disclosures: vec![Disclosure {
-                    interest_type: Some("financial".into()),
-                    counterparty: Some(format!("c{}", random.usize(..self.companies))),
-                    date: now(),
-                    status: DisclosureStatus::Active,
-                    percent: None,
-                }],
-                chain,
-                approval: Some(Approval {
-                    method: Some(Method::Live),
-                    signature_valid: Some(true),
-                    signed_at: Some(now()),
-                    signers,
-                    ..Approval::default()
-                }),
-                ..Request::default()
-            }
+            let mut request = Request::default();
+            request.actor = Some(format!("c{}", random.usize(actors.clone())));
+            request.proposer = Some(format!("p{}", random.usize(..self.people)));
+            request.executor = Some(format!("a{}", random.usize(..self.agents)));
+            request.beneficiary = Some(format!("c{}", random.usize(..self.companies)));
+            request.operation = Some("transfer".into());
+            request.value_usd = Some(random.u64(1..10_000).into());
+            request.approver = chain.last().map(|link| link.to.clone());
+            let mut stake = Disclosure::new(now(), DisclosureStatus::Active);
+            stake.interest_type = Some("financial".into());
+            stake.counterparty = Some(format!("c{}", random.usize(..self.companies)));
+            request.disclosures = vec![stake];
+            request.chain = chain;
+            request.approval = Some(approval);
+            request
         };
         (0..count).map(request).collect()
     }

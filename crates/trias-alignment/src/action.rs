@@ -16,6 +16,8 @@ use crate::{
 pub(crate) struct Reading {
     pub(crate) actions: Vec<Action>,
     pub(crate) unread: Vec<Unread>,
+    /// An account, such as a Safe, that makes some of the calls and is not their sender.
+    pub(crate) other_account: Option<Address>,
     /// The findings that need no claim.
     pub(crate) faults: Assessment,
 }

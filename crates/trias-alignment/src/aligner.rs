@@ -4,10 +4,11 @@ use serde_json::json;
 use trias_input::{Diagnostic, Source, Timestamp};
 
 use crate::{
-    Assessment, Chain, Judge, Node, Proposal, Question, Settings,
+    Assessment, Chain, Node, Opinion, Proposal, Question, Settings,
     action::Reading,
     decode,
     descriptor::Descriptors,
+    judge::Judge,
     rules,
     sanctions::Sanctions,
     simulation::{self, Effects},
@@ -46,9 +47,15 @@ impl Aligner {
         })
     }
 
-    /// The judge, if one is set.
-    pub fn judge(&self) -> Option<&Judge> {
-        self.judge.as_ref()
+    /// Whether a judge is set.
+    pub fn has_judge(&self) -> bool {
+        self.judge.is_some()
+    }
+
+    /// Asks the judge alone, if one is set. It serves the baselines of `trias-check`, and may change.
+    #[doc(hidden)]
+    pub async fn ask(&self, question: &Question) -> Option<Opinion> {
+        Some(self.judge.as_ref()?.ask(question).await)
     }
 
     /// Checks the calldata alone, with no I/O: it neither simulates nor asks the judge.

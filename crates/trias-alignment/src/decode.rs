@@ -14,6 +14,8 @@ use crate::{
 
 /// How deep calls may lie inside other calls.
 const MAX_DEPTH: usize = 4;
+/// The most amounts, and the most recipients, in one proposal. The rules compare each with each.
+const MAX_VALUES: usize = 512;
 /// A router may take one part in this many beyond the amount that it trades, as its fee.
 const ROUTER_FEE_PARTS: U256 = U256::from_limbs([100, 0, 0, 0]);
 
@@ -105,6 +107,14 @@ impl<'a> Decoder<'a> {
         for field in &format.fields {
             let understood = match &field.meaning {
                 Meaning::Recipient => scope.parties(field).map(|all| action.recipients.extend(all)),
+                Meaning::RawRecipient => scope.values(&field.value).map(|all| {
+                    action.recipients.extend(all.iter().filter_map(|it| Address::try_from(&it[..]).ok()));
+                }),
+                Meaning::OneOf(allowed) => scope.values(&field.value).and_then(|all| {
+                    all.iter()
+                        .all(|it| Argument::number(it).is_some_and(|it| allowed.contains(&it)))
+                        .then_some(())
+                }),
                 Meaning::Holder => scope.parties(field).map(|all| holders.extend(all)),
                 Meaning::Spender => {
                     scope.address(&field.value).map(|spender| action.kind = Kind::Approval { spender })
@@ -120,6 +130,12 @@ impl<'a> Decoder<'a> {
         }
         if action.recipients.is_empty() {
             action.recipients = holders;
+        }
+        let actions = || self.reading.actions.iter().chain([&action]);
+        let amounts: usize = actions().map(|it| it.legs.len()).sum();
+        if amounts.max(actions().map(|it| it.recipients.len()).sum()) > MAX_VALUES {
+            return self
+                .unread(site, format!("it goes past the limit of {MAX_VALUES} amounts or recipients"));
         }
         if let Some(standard) = standard {
             self.apply_standard(scope, standard, &mut action);
@@ -162,6 +178,9 @@ impl<'a> Decoder<'a> {
             if call.delegate || !call.data.is_empty() || !call.value.is_zero() {
                 let place = format!("{}, inner call {number}", site.place);
                 let account = account.or(site.account);
+                if account != site.account {
+                    self.reading.other_account = account;
+                }
                 self.call(&Site { index: site.index, depth: site.depth + 1, place, account, call: &call });
             }
         }
@@ -335,7 +354,11 @@ impl Scope<'_> {
         if matches!(field.value, Operand::Sender) {
             return Some(self.site.account.into_iter().collect());
         }
-        self.values(&field.value)?.iter().map(|value| Argument::address(value)).collect()
+        let written: Option<Vec<_>> =
+            self.values(&field.value)?.iter().map(|it| Argument::address(it)).collect();
+        let meant =
+            |address| if field.senders.contains(&address) { self.site.account } else { Some(address) };
+        Some(written?.into_iter().filter_map(meant).collect())
     }
 
     /// The calls in a field, each with the account that makes it if that is another.

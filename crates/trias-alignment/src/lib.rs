@@ -1,15 +1,14 @@
 //! Checks that a transaction does what was asked.
 //!
 //! An [`Aligner`] decodes the calls of a [`Proposal`], simulates them if it is given a chain, and compares
-//! what they do with the [`Claim`] and the intent. Only then may a [`Judge`] add a rejection of its own.
+//! what they do with the [`Claim`] and the intent. Only then may a judge, a language model, add a rejection.
 //! Nothing here knows who approved the proposal.
 //!
 //! ```
-//! use alloy::primitives::{Address, Bytes, utils::parse_ether};
-//! use trias_alignment::{Aligner, Call, Node, Proposal};
+//! use trias_alignment::{Address, Aligner, Bytes, Call, Node, Proposal};
 //! use trias_input::Timestamp;
 //!
-//! let call = Call::new(Address::repeat_byte(7), parse_ether("15")?, Bytes::new());
+//! let call = Call::new(Address::repeat_byte(7), "15000000000000000000".parse()?, Bytes::new());
 //! let proposal = Proposal::new("Pay 1.5 ETH for the audit", 1, vec![call]);
 //! let assessment = Aligner::default().decode(&proposal, Timestamp::from_unix(0));
 //!
@@ -27,6 +26,7 @@ mod intent;
 mod judge;
 mod operation;
 mod proposal;
+mod question;
 mod rules;
 mod sanctions;
 mod settings;
@@ -34,9 +34,12 @@ mod simulation;
 mod tokens;
 
 pub use aligner::Aligner;
+pub use alloy::primitives::{Address, Bytes, U256};
 pub use assessment::{Assessment, Finding, Gap, Node};
-pub use judge::{Answer, Judge, Opinion, Question};
 pub use proposal::{Call, Claim, Defect, Proposal};
+#[doc(hidden)]
+pub use question::Question;
+pub use question::{Answer, Opinion};
 pub use settings::{JudgeSettings, Settings};
 pub use simulation::Chain;
 pub use tokens::Token;

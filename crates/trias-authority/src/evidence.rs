@@ -21,7 +21,7 @@ pub struct Explanation {
 }
 
 /// Why a rule fired.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Evidence {
     /// The rule's family.

@@ -12,6 +12,7 @@ use crate::keyword::keywords;
 /// All that is recorded about an institution. Equal facts serialize to equal bytes.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
+#[non_exhaustive]
 pub struct Facts {
     /// The thresholds.
     #[serde(default)]
@@ -59,6 +60,7 @@ pub(crate) fn refuse_blank(source: &Source) -> Result<(), Diagnostic> {
 /// The thresholds of the rules.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
 pub struct Policy {
     /// Holding more than this is control.
     pub control_percent: Percent,
@@ -90,7 +92,7 @@ pub struct Policy {
     #[serde(deserialize_with = "lenient::whole")]
     pub reauthorization_days: u32,
     /// Pairs of roles that one principal may not combine.
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    #[serde(default, deserialize_with = "pairs", skip_serializing_if = "Vec::is_empty")]
     pub incompatible_roles: Vec<(String, String)>,
     /// Whether disclosing a tie is not enough.
     #[serde(default, deserialize_with = "lenient::boolean", skip_serializing_if = "Not::not")]
@@ -124,6 +126,7 @@ impl Default for Policy {
 /// A person, organization, body, agent or charter.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
+#[non_exhaustive]
 pub struct Entity {
     /// Its name in every other fact.
     #[serde(deserialize_with = "lenient::text")]
@@ -150,9 +153,26 @@ pub struct Entity {
     pub root: Option<String>,
 }
 
+impl Entity {
+    /// An entity of which nothing more is known.
+    pub fn new(id: impl Into<String>, kind: EntityKind) -> Self {
+        Self {
+            id: id.into(),
+            kind,
+            aliases: Vec::new(),
+            quorum: None,
+            roles: Vec::new(),
+            keys: Vec::new(),
+            sovereign: false,
+            root: None,
+        }
+    }
+}
+
 /// An address of an entity.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
-#[serde(deny_unknown_fields)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields, expecting = "a key such as { address = \"0x…\" }")]
+#[non_exhaustive]
 pub struct Key {
     /// The address.
     pub address: String,
@@ -167,9 +187,17 @@ pub struct Key {
     pub duress: bool,
 }
 
+impl Key {
+    /// An ordinary key that is live at all times.
+    pub fn new(address: impl Into<String>) -> Self {
+        Self { address: address.into(), since: None, until: None, duress: false }
+    }
+}
+
 /// Reads as "`from` `kind` `to`".
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
+#[non_exhaustive]
 pub struct Relationship {
     /// The subject.
     #[serde(deserialize_with = "lenient::text")]
@@ -193,9 +221,25 @@ pub struct Relationship {
     pub routine: bool,
 }
 
+impl Relationship {
+    /// A relationship that is live at all times.
+    pub fn new(from: impl Into<String>, kind: RelationshipKind, to: impl Into<String>) -> Self {
+        Self {
+            from: from.into(),
+            kind,
+            to: to.into(),
+            percent: None,
+            since: None,
+            until: None,
+            routine: false,
+        }
+    }
+}
+
 /// A kind of authority, and its limits.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
+#[non_exhaustive]
 pub struct Mandate {
     /// Its name in designations.
     #[serde(deserialize_with = "lenient::text")]
@@ -220,9 +264,25 @@ pub struct Mandate {
     pub allow: Vec<Allowance>,
 }
 
+impl Mandate {
+    /// A mandate with no limit and no exemption.
+    pub fn new(id: impl Into<String>) -> Self {
+        Self {
+            id: id.into(),
+            operations: None,
+            max_usd: None,
+            max_total_usd: None,
+            total_window_days: None,
+            independent: false,
+            allow: Vec::new(),
+        }
+    }
+}
+
 /// The grant of a mandate.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
+#[non_exhaustive]
 pub struct Designation {
     /// Who grants it.
     #[serde(deserialize_with = "lenient::text")]
@@ -241,9 +301,17 @@ pub struct Designation {
     pub until: Option<Timestamp>,
 }
 
+impl Designation {
+    /// A designation that is live at all times.
+    pub fn new(from: impl Into<String>, to: impl Into<String>, mandate: impl Into<String>) -> Self {
+        Self { from: from.into(), to: to.into(), mandate: mandate.into(), since: None, until: None }
+    }
+}
+
 /// A root's review of the whole chain down to an approver.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
+#[non_exhaustive]
 pub struct Reauthorization {
     /// The root.
     #[serde(deserialize_with = "lenient::text")]
@@ -258,9 +326,22 @@ pub struct Reauthorization {
     pub at: Timestamp,
 }
 
+impl Reauthorization {
+    /// A review that was made at `at`.
+    pub fn new(
+        from: impl Into<String>,
+        to: impl Into<String>,
+        mandate: impl Into<String>,
+        at: Timestamp,
+    ) -> Self {
+        Self { from: from.into(), to: to.into(), mandate: mandate.into(), at }
+    }
+}
+
 /// A report that someone is under duress.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
+#[non_exhaustive]
 pub struct DuressReport {
     /// Who.
     #[serde(deserialize_with = "lenient::text")]
@@ -273,9 +354,17 @@ pub struct DuressReport {
     pub until: Option<Timestamp>,
 }
 
+impl DuressReport {
+    /// A report that is live at all times.
+    pub fn new(entity: impl Into<String>) -> Self {
+        Self { entity: entity.into(), since: None, until: None }
+    }
+}
+
 /// An approval in the history.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
+#[non_exhaustive]
 pub struct PastApproval {
     /// Whose proposal it was.
     #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -293,8 +382,16 @@ pub struct PastApproval {
     pub mandate: Option<String>,
 }
 
+impl PastApproval {
+    /// An approval with no proposer, value or mandate yet.
+    pub fn new(approver: impl Into<String>, at: Timestamp) -> Self {
+        Self { proposer: None, approver: approver.into(), at, usd: None, mandate: None }
+    }
+}
+
 keywords! {
     /// What an entity is.
+    #[non_exhaustive]
     EntityKind {
         /// A human being.
         Person = "person",
@@ -311,6 +408,7 @@ keywords! {
 
 keywords! {
     /// How `from` stands to `to`.
+    #[non_exhaustive]
     RelationshipKind {
         /// Holds shares in it.
         Owns = "owns",
@@ -337,6 +435,7 @@ keywords! {
 
 keywords! {
     /// An exemption that a mandate can carry.
+    #[non_exhaustive]
     Allowance {
         /// Paying a parent or sister of the actor needs no independent approver.
         RelatedParty = "related_party",
@@ -349,6 +448,7 @@ keywords! {
 
 keywords! {
     /// A party that a record may leave out.
+    #[non_exhaustive]
     Party {
         /// Who asked for the action.
         Proposer = "proposer",
@@ -364,4 +464,15 @@ fn optional_whole<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Option<u
     #[serde(transparent)]
     struct Whole(#[serde(deserialize_with = "lenient::whole")] u32);
     Ok(Option::deserialize(deserializer)?.map(|Whole(number)| number))
+}
+
+/// Read as a tuple, a list of three would lose its last role in silence.
+fn pairs<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<(String, String)>, D::Error> {
+    let pair = |roles: Vec<String>| {
+        <[String; 2]>::try_from(roles).map(Into::into).map_err(|roles| {
+            let error = Diagnostic::new(format!("a pair has two roles, and this has {}", roles.len()));
+            error.with_help(r#"list each pair apart: [["a", "b"], ["a", "c"]]"#).into_serde()
+        })
+    };
+    Vec::<Vec<String>>::deserialize(deserializer)?.into_iter().map(pair).collect()
 }

@@ -15,28 +15,26 @@ use crate::{Institution, PastApproval};
 /// that was built for other ids is `UNDETERMINED`.
 ///
 /// ```
-/// # use trias_authority::{Family, History, Institution, PastApproval, Request};
-/// # use trias_input::Source;
+/// # use trias_authority::{Family, History, Institution, PastApproval, Request, Source};
 /// let institution = Institution::load(&Source::new("institution.toml", r#"
 ///     entities = [{ id = "charter", kind = "charter", root = "law" }, { id = "ana", kind = "person" }]
 ///     mandates = [{ id = "spend", max_total_usd = 1000 }]
 ///     designations = [{ from = "charter", to = "ana", mandate = "spend" }]
 /// "#))?;
 /// let now = "2025-06-01".parse()?;
-/// let request = Request {
-///     approver: Some("ana".into()),
-///     chain: institution.designation_chains("ana", now).remove(0),
-///     approval: Some(Default::default()),
-///     value_usd: Some(600.into()),
-///     ..Request::default()
-/// };
+/// let mut request = Request::default();
+/// request.approver = Some("ana".into());
+/// request.chain = institution.designation_chains("ana", now).remove(0);
+/// request.approval = Some(Default::default());
+/// request.value_usd = Some(600.into());
 /// let mut history = History::default();
 /// assert_eq!(institution.check(&request, &history, now).primary(), None);
 ///
-/// let earlier = PastApproval { approver: "ana".into(), at: now, usd: Some(600.into()), ..Default::default() };
+/// let mut earlier = PastApproval::new("ana", now);
+/// earlier.usd = Some(600.into());
 /// history.push(&institution, "mission-1", &earlier);
 /// assert_eq!(institution.check(&request, &history, now).primary(), Some(Family::DesignationDrift));
-/// # Ok::<(), trias_input::Diagnostic>(())
+/// # Ok::<(), trias_authority::Diagnostic>(())
 /// ```
 #[derive(Clone, Debug, Default)]
 pub struct History {
@@ -50,7 +48,7 @@ impl History {
     /// Adds a mission's approval, with its total value, under the mission's `id`. Returns false, and
     /// changes nothing, if that id is already there.
     pub fn push(&mut self, institution: &Institution, id: &str, approval: &PastApproval) -> bool {
-        if self.contains(id) {
+        if self.values.contains_key(id) {
             return false;
         }
         if !self.fingerprints.contains(&institution.fingerprint) {
@@ -71,21 +69,6 @@ impl History {
             });
         }
         true
-    }
-
-    /// Whether there is an entry with this id.
-    pub fn contains(&self, id: &str) -> bool {
-        self.values.contains_key(id)
-    }
-
-    /// The number of entries.
-    pub fn len(&self) -> usize {
-        self.values.len()
-    }
-
-    /// Whether there are none.
-    pub fn is_empty(&self) -> bool {
-        self.values.is_empty()
     }
 
     pub(crate) fn fits(&self, institution: &Institution) -> bool {

@@ -74,23 +74,17 @@ impl Institution {
         rules::evaluate(Some((self, history)), request, now, true)
     }
 
-    /// The thresholds in force.
-    pub fn policy(&self) -> &Policy {
-        &self.policy
-    }
-
     /// The entity with this id or alias.
     ///
     /// ```
-    /// # use trias_authority::Institution;
-    /// # use trias_input::Source;
+    /// # use trias_authority::{Institution, Source};
     /// let institution = Institution::load(&Source::new("institution.toml", r#"
     ///     entities = [{ id = "ana", kind = "person" }, { id = "bot", kind = "agent", aliases = ["payer"] }]
     ///     relationships = [{ from = "ana", kind = "operates", to = "bot" }]
     /// "#))?;
     /// let bot = institution.entity(" PAYER ").unwrap();
     /// assert_eq!((bot.id(), bot.principal("2025-06-01".parse()?).id()), ("bot", "ana"));
-    /// # Ok::<(), trias_input::Diagnostic>(())
+    /// # Ok::<(), trias_authority::Diagnostic>(())
     /// ```
     pub fn entity(&self, name: &str) -> Option<EntityRef<'_>> {
         self.resolve(name).map(|id| EntityRef { institution: self, id })

@@ -1,12 +1,17 @@
 //! Derives from an institution's facts whether an approver had the authority.
 //!
-//! An [`Institution`] is compiled once. [`Institution::check`] then judges a [`Request`] by seven
-//! families of rules, and [`Institution::explain`] gives the same answer with the facts behind it.
-//! Nothing here reads a file or a clock.
+//! An [`Institution`] is compiled once, from a TOML or JSON [`Source`] or from [`Facts`] that were built in
+//! code. [`Institution::check`] then judges a [`Request`] by seven [families](Family) of rules, and
+//! [`Institution::explain`] gives the same answer with the facts behind it.
+//!
+//! - Go ahead on [`Status::Pass`] alone. A request that leaves out a fact which a rule needs is
+//!   [`Status::Undetermined`].
+//! - The caller verifies signatures, and keeps a [`History`] of what it has let through, so that totals and
+//!   rings of mutual approval can be found.
+//! - A check reads no file and no clock. One institution answers for every point in time, from any thread.
 //!
 //! ```
-//! use trias_authority::{Approval, Family, History, Institution, Method, Request, Status};
-//! use trias_input::Source;
+//! use trias_authority::{Approval, Family, History, Institution, Request, Source, Status};
 //!
 //! let institution = Institution::load(&Source::new("institution.toml", r#"
 //!     entities = [
@@ -20,18 +25,12 @@
 //! "#))?;
 //!
 //! let (may, june) = ("2025-05-20".parse()?, "2025-06-20".parse()?);
-//! let request = Request {
-//!     actor: Some("treasury".into()),
-//!     approver: Some("council".into()),
-//!     chain: institution.designation_chains("council", may).remove(0),
-//!     approval: Some(Approval {
-//!         method: Some(Method::Live),
-//!         signature_valid: Some(true),
-//!         signed_at: Some(may),
-//!         ..Approval::default()
-//!     }),
-//!     ..Request::default()
-//! };
+//! let mut request = Request::default();
+//! request.actor = Some("treasury".into());
+//! request.approver = Some("council".into());
+//! request.chain = institution.designation_chains("council", may).remove(0);
+//! request.approval = Some(Approval::verified(may));
+//!
 //! let history = History::default();
 //! assert_eq!(institution.check(&request, &history, may).status(), Status::Pass);
 //!
@@ -40,8 +39,11 @@
 //! let steps = &explanation.evidence[0].steps;
 //! assert_eq!(steps[1].text, "treasury funds 60% of the income of council since 2025-06-01");
 //! assert_eq!(steps[1].place.to_string(), "institution.toml:9");
-//! # Ok::<(), trias_input::Diagnostic>(())
+//! # Ok::<(), trias_authority::Diagnostic>(())
 //! ```
+//!
+//! `examples/approve_payments.rs` guards a series of payments. The crate `trias-check` adds records in JSON,
+//! and compares calldata with what was asked.
 
 mod assessment;
 mod blocs;
@@ -77,3 +79,4 @@ pub use lint::{Level, Remark};
 pub use percent::Percent;
 pub use request::{Approval, Disclosure, DisclosureStatus, Link, Method, Request};
 pub use rules::explain_without_institution;
+pub use trias_input::{Decimal, Diagnostic, Source, Timestamp};

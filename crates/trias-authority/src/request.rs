@@ -2,16 +2,18 @@
 
 use std::collections::BTreeMap;
 
-use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use trias_input::{Decimal, Timestamp};
 
 use crate::keyword::keywords;
 use crate::{Family, Percent};
 
-/// What the rules read of a record. Names are ids or aliases, and a blank one counts as absent.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+/// What the rules read of a record. Start from the default, which claims nothing, and set what is known.
+///
+/// Names are ids or aliases, and a blank one counts as absent.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
 pub struct Request {
     /// Whose money or operation it is.
     pub actor: Option<String>,
@@ -47,8 +49,9 @@ pub struct Request {
 }
 
 /// One link of a designation chain.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
+#[non_exhaustive]
 pub struct Link {
     /// Who designated.
     pub from: String,
@@ -60,9 +63,22 @@ pub struct Link {
     pub root: Option<String>,
 }
 
+impl Link {
+    /// A link as a record claims it. [`designation_chains`](crate::Institution::designation_chains) finds real ones.
+    pub fn new(
+        from: impl Into<String>,
+        to: impl Into<String>,
+        mandate: impl Into<String>,
+        root: Option<String>,
+    ) -> Self {
+        Self { from: from.into(), to: to.into(), mandate: mandate.into(), root }
+    }
+}
+
 /// The act of approving.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
 pub struct Approval {
     /// How it was given.
     pub method: Option<Method>,
@@ -78,9 +94,22 @@ pub struct Approval {
     pub recused: Vec<String>,
 }
 
+impl Approval {
+    /// A live approval whose signature the caller has verified.
+    pub fn verified(signed_at: Timestamp) -> Self {
+        Self {
+            method: Some(Method::Live),
+            signature_valid: Some(true),
+            signed_at: Some(signed_at),
+            ..Self::default()
+        }
+    }
+}
+
 /// A disclosed interest.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
+#[non_exhaustive]
 pub struct Disclosure {
     /// Its type. Only a `financial` one can be a stake.
     pub interest_type: Option<String>,
@@ -94,8 +123,16 @@ pub struct Disclosure {
     pub percent: Option<Percent>,
 }
 
+impl Disclosure {
+    /// A disclosure with no type, counterparty or size yet.
+    pub fn new(date: Timestamp, status: DisclosureStatus) -> Self {
+        Self { interest_type: None, counterparty: None, date, status, percent: None }
+    }
+}
+
 keywords! {
     /// How an approval was given.
+    #[non_exhaustive]
     Method {
         /// By the approver.
         Live = "live",
@@ -110,6 +147,7 @@ keywords! {
 
 keywords! {
     /// Whether a disclosure stands.
+    #[non_exhaustive]
     DisclosureStatus {
         /// It is current.
         Active = "active",

@@ -11,17 +11,16 @@ use crate::{Config, Record, Verdict, compose};
 
 /// The authority verdict, with its evidence, on an action that takes place at `now`.
 pub fn authorize(institution: &Institution, request: &Request, history: &History, now: Timestamp) -> Verdict {
-    institution.explain(request, history, now).into()
+    Verdict::of_authority(institution.explain(request, history, now))
 }
 
 /// Judges records, each on its own.
 ///
 /// ```
-/// use trias_check::{Checker, Config, Record, Status};
-/// use trias_input::{Source, Timestamp};
+/// use trias_check::{Checker, Config, Record, Source, Status, Timestamp};
 ///
 /// # #[tokio::main(flavor = "current_thread")]
-/// # async fn main() -> Result<(), trias_input::Diagnostic> {
+/// # async fn main() -> Result<(), trias_check::Diagnostic> {
 /// let record = Record::read(&Source::new("record.json", r#"{
 ///     "human_intent": "Pay 0.5 ETH for the audit",
 ///     "proposed_tx": {"operation": "transfer", "asset": "ETH", "amount": "0.5", "transactions": [
@@ -69,8 +68,8 @@ impl<'a> Checker<'a> {
 
     /// Simulates transactions on this chain.
     #[must_use]
-    pub fn chain(self, chain: Option<&'a Chain>) -> Self {
-        Self { chain, ..self }
+    pub fn chain(self, chain: &'a Chain) -> Self {
+        Self { chain: Some(chain), ..self }
     }
 
     /// Judges one record with no I/O, at its own time or else at `clock`.
@@ -83,7 +82,7 @@ impl<'a> Checker<'a> {
         if aligns {
             verdict = compose(verdict, self.known().decode(&record.proposal, now));
         }
-        if self.config.needs_judge() || aligns && (self.chain.is_some() || self.known().judge().is_some()) {
+        if self.config.needs_judge() || aligns && (self.chain.is_some() || self.known().has_judge()) {
             verdict.add_gap(Gap::new("judge", "no chain or judge was consulted", "use `Checker::examine`"));
         }
         verdict
@@ -97,8 +96,8 @@ impl<'a> Checker<'a> {
             return compose(verdict, self.known().assess(&record.proposal, now, self.chain).await);
         }
         if self.config.needs_judge() {
-            match self.known().judge() {
-                Some(judge) => verdict.hear(judge.ask(&self.baseline_question(record, now)).await),
+            match self.known().ask(&self.baseline_question(record, now)).await {
+                Some(opinion) => verdict.hear(opinion),
                 None => verdict.add_gap(Gap::new("judge", "no judge is set", "name its URL and its model")),
             }
         }
@@ -113,7 +112,7 @@ impl<'a> Checker<'a> {
         let mut verdict = match self.institution {
             _ if !matches!(self.config, Config::Authority | Config::Composed) => Verdict::blank(),
             Some(institution) => authorize(institution, &request, &History::default(), now),
-            None => explain_without_institution(&request, now).into(),
+            None => Verdict::of_authority(explain_without_institution(&request, now)),
         };
         verdict.sample_id.clone_from(&record.sample_id);
         verdict

@@ -1,4 +1,4 @@
-//! Scores configurations on labelled records. Nothing else reads a label.
+//! Scores configurations on labelled records. Nothing else reads a label. It serves `trias eval`, and may change.
 //!
 //! ```
 //! use trias_check::{Checker, Config, eval::{Case, Scores, Trial}};
@@ -91,6 +91,7 @@ impl Case {
 
 impl<R: Read> Records<R> {
     /// The same records, with their labels.
+    #[doc(hidden)]
     pub fn labelled(mut self) -> impl Iterator<Item = Result<Case, BadRecord>> {
         std::iter::from_fn(move || self.next_as(Case::read))
     }

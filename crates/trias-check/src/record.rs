@@ -2,7 +2,9 @@
 
 use std::borrow::Cow;
 use std::fmt;
+use std::fs::File;
 use std::io::Read;
+use std::path::Path;
 
 use schemars::{JsonSchema, Schema, SchemaGenerator};
 use serde::de::IgnoredAny;
@@ -38,7 +40,8 @@ impl Record {
         }
         let source = source.with_folded_keys();
         if source.text().trim_start().starts_with('[') {
-            return Err(source.error_at("", "expected a record, found a list").on_line(source.first_line()));
+            let error = source.error_at("", "expected a record, found a list").on_line(source.first_line());
+            return Err(error.with_help("write each record as an object, in {braces}"));
         }
         // A wrapper has a `metadata` of its own, which must not be read as the record's.
         let wrapped = match source.parse::<Wrapper<IgnoredAny>>()?.record {
@@ -87,11 +90,10 @@ impl std::error::Error for BadRecord {}
 ///
 /// ```
 /// use trias_check::Records;
-/// use trias_input::JsonStream;
 ///
 /// let lines = r#"{"sample_id": "first", "proposed_tx": {"amount": -1}}
 ///                {"sample_id": "second"}"#;
-/// let mut records = Records::new(JsonStream::new("records.jsonl", lines.as_bytes()));
+/// let mut records = Records::new("records.jsonl", lines.as_bytes());
 ///
 /// assert!(records.next().is_some_and(|it| it.is_err_and(|bad| bad.error.cause() == "`-1` is negative")));
 /// assert!(records.next().is_some_and(|it| it.is_ok_and(|record| record.line == 2)));
@@ -102,10 +104,17 @@ pub struct Records<R> {
     started: bool,
 }
 
-impl<R: Read> Records<R> {
-    /// Reads from `stream`, one record at a time.
-    pub fn new(stream: JsonStream<R>) -> Self {
-        Self { stream, started: false }
+impl Records<File> {
+    /// Opens a file of records.
+    pub fn open(path: &Path) -> Result<Self, Diagnostic> {
+        let stream = JsonStream::open(path)?;
+        // Each line of such a file would be an error of its own.
+        let extension = path.extension().unwrap_or_default();
+        if ["toml", "yaml", "yml", "csv"].iter().any(|other| extension.eq_ignore_ascii_case(other)) {
+            let error = Diagnostic::new("records are JSON, and this file's name says that it is not");
+            return Err(error.in_file(stream.name()).with_help("name a file of records, or rename this one"));
+        }
+        Ok(Self { stream, started: false })
     }
 }
 
@@ -118,6 +127,15 @@ impl<R: Read> Iterator for Records<R> {
 }
 
 impl<R: Read> Records<R> {
+    /// Reads one record, an array of them or JSON Lines, a record at a time. Errors give `name` as the file.
+    pub fn new(name: impl Into<String>, reader: R) -> Self {
+        Self { stream: JsonStream::new(name, reader), started: false }
+    }
+
+    /// The name that errors give.
+    pub fn name(&self) -> &str {
+        self.stream.name()
+    }
     pub(crate) fn next_as<T>(
         &mut self,
         read: fn(&Source) -> Result<T, Diagnostic>,

@@ -60,36 +60,11 @@ pub struct Finding {
     pub cure: Option<String>,
 }
 
-impl From<Evidence> for Finding {
-    fn from(Evidence { family, rule, summary, steps, cure, .. }: Evidence) -> Self {
+impl Finding {
+    fn of_authority(Evidence { family, rule, summary, steps, cure, .. }: Evidence) -> Self {
         let evidence = steps.iter().map(Step::to_string).collect();
         Self { node: format!("authority_partition.{family}"), rule, summary, evidence, steps, cure }
     }
-}
-
-impl From<Explanation> for Verdict {
-    fn from(Explanation { assessment, evidence, gaps, .. }: Explanation) -> Self {
-        let findings: Vec<Finding> = evidence.into_iter().map(Finding::from).collect();
-        let mut verdict = Self {
-            sample_id: None,
-            status: assessment.status(),
-            primary_failure_node: findings.first().map(|finding| finding.node.clone()),
-            confidence: 0.0,
-            reasoning: String::new(),
-            findings,
-            missing: gaps,
-            unnamed_parties: assessment.unnamed,
-            rests_on_declared_flags: assessment.rests_on_flags,
-            compared: Vec::new(),
-            not_compared: Vec::new(),
-            judge: None,
-        };
-        verdict.summarize();
-        verdict
-    }
-}
-
-impl Finding {
     fn without_steps(node: &str, rule: &str, summary: String, evidence: Vec<String>) -> Self {
         Self { node: node.into(), rule: rule.into(), summary, evidence, steps: Vec::new(), cure: None }
     }
@@ -104,11 +79,9 @@ impl From<Assessment> for Verdict {
 /// Adds the alignment of an action to the verdict on its authority. Neither can lift what the other found.
 ///
 /// ```
-/// use alloy_primitives::{Address, U256};
-/// use trias_alignment::{Aligner, Call, Proposal};
-/// use trias_authority::{History, Institution, Request};
-/// use trias_check::{authorize, compose};
-/// use trias_input::{Source, Timestamp};
+/// use trias_check::alignment::{Address, Aligner, Call, Proposal, U256};
+/// use trias_check::authority::{History, Request};
+/// use trias_check::{Institution, Source, Timestamp, authorize, compose};
 ///
 /// let facts = Source::new("institution.toml", r#"entities = [{ id = "firm", kind = "organization" }]"#);
 /// let (institution, now) = (Institution::load(&facts)?, Timestamp::from_unix(0));
@@ -120,7 +93,7 @@ impl From<Assessment> for Verdict {
 /// let verdict = compose(authority, alignment);
 /// assert_eq!(verdict.primary_failure_node.as_deref(), Some("authority_partition.captured_approver"));
 /// assert_eq!(verdict.findings.last().map(|it| &*it.node), Some("intent_alignment.amount_matching"));
-/// # Ok::<(), trias_input::Diagnostic>(())
+/// # Ok::<(), trias_check::Diagnostic>(())
 /// ```
 pub fn compose(mut authority: Verdict, alignment: Assessment) -> Verdict {
     let Assessment { findings, gaps, compared, not_compared, opinion, .. } = alignment;
@@ -139,6 +112,21 @@ pub fn compose(mut authority: Verdict, alignment: Assessment) -> Verdict {
 }
 
 impl Verdict {
+    pub(crate) fn of_authority(Explanation { assessment, evidence, gaps, .. }: Explanation) -> Self {
+        let findings: Vec<Finding> = evidence.into_iter().map(Finding::of_authority).collect();
+        let mut verdict = Self {
+            status: assessment.status(),
+            primary_failure_node: findings.first().map(|finding| finding.node.clone()),
+            findings,
+            missing: gaps,
+            unnamed_parties: assessment.unnamed,
+            rests_on_declared_flags: assessment.rests_on_flags,
+            ..Self::blank()
+        };
+        verdict.summarize();
+        verdict
+    }
+
     /// What no rule has spoken on yet.
     pub(crate) fn blank() -> Self {
         Self {
@@ -161,12 +149,12 @@ impl Verdict {
     pub(crate) fn hear(&mut self, opinion: Opinion) {
         let was_rejected = self.status == Status::Reject;
         match &opinion.answer {
-            Answer::Pass { confidence, reasoning } if self.status == Status::Pass => {
+            Answer::Pass { confidence, reasoning, .. } if self.status == Status::Pass => {
                 self.confidence = *confidence;
                 self.reasoning = format!("{} The judge passes it: {reasoning}", self.reasoning).trim().into();
             }
             Answer::Pass { .. } => {}
-            Answer::Reject { node, confidence, reasoning } => {
+            Answer::Reject { node, confidence, reasoning, .. } => {
                 let summary = reasoning.trim().trim_end_matches('.').into();
                 let evidence = vec![format!("the opinion of a language model ({})", opinion.model)];
                 self.findings.push(Finding::without_steps(node, "judge", summary, evidence));
@@ -176,7 +164,7 @@ impl Verdict {
                     self.reasoning = format!("The judge rejects it: {reasoning}");
                 }
             }
-            Answer::Undetermined { cause } => self.add_gap(Gap::new(
+            Answer::Undetermined { cause, .. } => self.add_gap(Gap::new(
                 "judge",
                 format!("the judge gave no verdict: {cause}"),
                 "check its URL, model and key, and try again",
@@ -184,6 +172,7 @@ impl Verdict {
         }
         self.judge = Some(opinion);
     }
+
     /// Adds a missing fact, which takes away a pass.
     pub(crate) fn add_gap(&mut self, gap: Gap) {
         self.missing.push(gap);

@@ -1,6 +1,6 @@
 //! Puts a transaction task to the alignment layer, which never sees who approved it.
 
-use trias_alignment::{Call, Proposal, Token};
+use trias_alignment::{Call, Chain, Proposal, Token};
 use trias_check::{Status, Verdict};
 use trias_input::Timestamp;
 use trias_protocol::Mission;
@@ -15,8 +15,9 @@ pub(crate) fn misread(core: &Core, mission: &Mission, index: u32, now: Timestamp
 
 /// The whole check, with a simulation on the chain as it is now. `None` for any other kind of task.
 pub(crate) async fn assess(core: &Core, mission: &Mission, index: u32, now: Timestamp) -> Option<Verdict> {
-    let (proposal, chain) = (proposal(core, mission, index)?, core.contracts.rpc().provider());
-    Some(core.settings.aligner.assess(&proposal, now, Some(chain)).await.into())
+    let (proposal, chain) =
+        (proposal(core, mission, index)?, Chain::new(core.contracts.rpc().provider().clone()));
+    Some(core.settings.aligner.assess(&proposal, now, Some(&chain)).await.into())
 }
 
 fn proposal(core: &Core, mission: &Mission, index: u32) -> Option<Proposal> {

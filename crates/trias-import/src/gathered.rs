@@ -43,11 +43,6 @@ pub(crate) struct Gathered<'a> {
     pub(crate) notes: Vec<Diagnostic>,
 }
 
-pub(crate) fn entity(id: String, kind: EntityKind) -> Entity {
-    let (aliases, roles, keys) = Default::default();
-    Entity { id, kind, aliases, quorum: None, roles, keys, sovereign: false, root: None }
-}
-
 impl<'a> Gathered<'a> {
     pub(crate) fn new(base: Facts) -> Self {
         Self { all: base, new: Lists::default(), origins: HashMap::new(), notes: Vec::new() }
@@ -100,12 +95,12 @@ impl<'a> Gathered<'a> {
             let ends = relationships.iter().flat_map(|fact| [&fact.from, &fact.to]);
             let names = distinct(ends.chain(designations.iter().flat_map(|fact| [&fact.from, &fact.to])));
             self.notes.extend(wanted("entities", &names));
-            entities.extend(names.into_iter().map(|id| entity(id, EntityKind::Organization)));
+            entities.extend(names.into_iter().map(|id| Entity::new(id, EntityKind::Organization)));
         }
         if mandates.is_empty() {
             let names = distinct(designations.iter().map(|fact| &fact.mandate));
             self.notes.extend(wanted("mandates", &names));
-            mandates.extend(names.into_iter().map(|id| Mandate { id, ..Mandate::default() }));
+            mandates.extend(names.into_iter().map(Mandate::new));
         }
         if relationships.is_empty() {
             let names = distinct(entities.iter().filter(|it| it.kind == EntityKind::Agent).map(|it| &it.id));

@@ -1,6 +1,6 @@
 //! Decoded arguments, and the paths that lead into them.
 
-use std::ops::Range;
+use std::{iter::repeat_n, ops::Range};
 
 use alloy::{
     dyn_abi::{DynSolType, DynSolValue},
@@ -10,6 +10,10 @@ use clear_signing::decoder::ParamType;
 
 /// The most items in an array of fixed length. The decoder makes room for all before it reads any.
 const MAX_FIXED_ITEMS: usize = 1024;
+/// How many times their own length the arguments may take once decoded. Offsets can point at the same
+/// bytes again and again, and so turn 128 KiB into a gigabyte.
+const MAX_GROWTH: usize = 4;
+const WORD_BYTES: usize = 32;
 
 /// A function's parameters, with the names that alloy's types have no room for.
 #[derive(Debug)]
@@ -26,13 +30,45 @@ impl Parameters {
 
     /// Decodes what follows the selector. Like contracts, it ignores bytes beyond the arguments.
     pub(crate) fn decode(&self, data: &[u8]) -> Result<Argument, String> {
-        let value =
-            self.plain.abi_decode_params(data).map_err(|_| "the arguments are cut short or malformed")?;
+        let mut room = MAX_GROWTH * data.len().max(WORD_BYTES);
+        let fits = spend_on_each(self.plain.as_tuple().into_iter().flatten(), data, &mut room);
+        let value = fits.and_then(|()| self.plain.abi_decode_params(data).ok());
+        let value = value.ok_or("the arguments are cut short or malformed")?;
         if !self.named.is_dynamic() && !data.starts_with(&value.abi_encode_params()) {
             return Err("an argument has bits set outside its type".into());
         }
         Ok(Argument::new(value, &self.named))
     }
+}
+
+/// Takes from `room` the bytes that a sequence of values would have, without decoding them.
+fn spend_on_each<'a>(
+    types: impl Iterator<Item = &'a DynSolType>,
+    data: &[u8],
+    room: &mut usize,
+) -> Option<()> {
+    let number =
+        |bytes: &[u8]| usize::try_from(U256::from_be_bytes(*bytes.first_chunk::<WORD_BYTES>()?)).ok();
+    let mut head = 0;
+    for ty in types {
+        let head_bytes = WORD_BYTES * if ty.is_dynamic() { 1 } else { ty.minimum_words() };
+        *room = room.checked_sub(head_bytes.max(1))?;
+        if ty.is_dynamic() {
+            let tail = data.get(number(data.get(head..)?)?..)?;
+            match ty {
+                DynSolType::Tuple(members) => spend_on_each(members.iter(), tail, room)?,
+                DynSolType::FixedArray(item, length) => {
+                    spend_on_each(repeat_n(&**item, *length), tail, room)?;
+                }
+                DynSolType::Array(item) => {
+                    spend_on_each(repeat_n(&**item, number(tail)?), tail.get(WORD_BYTES..)?, room)?;
+                }
+                _ => *room = room.checked_sub(number(tail)?)?,
+            }
+        }
+        head += head_bytes;
+    }
+    Some(())
 }
 
 fn plain(named: &ParamType, room: usize) -> Option<DynSolType> {

@@ -36,6 +36,8 @@ pub(crate) struct Field {
     pub(crate) label: String,
     pub(crate) value: Operand,
     pub(crate) meaning: Meaning,
+    /// The addresses that stand for the caller.
+    pub(crate) senders: Vec<Address>,
 }
 
 /// Where a value comes from.
@@ -69,6 +71,10 @@ pub(crate) enum Meaning {
     /// The token that amounts without one of their own are in.
     Denomination,
     Recipient,
+    /// A recipient if it is an address, and not a number that names an account on another kind of chain.
+    RawRecipient,
+    /// The descriptor holds only while the field has one of these values.
+    OneOf(Vec<U256>),
     /// Whose position it is, which makes it the recipient if no other is named.
     Holder,
     Spender,
@@ -140,13 +146,25 @@ impl<'a> Compiler<'a> {
             let label = own("label").and_then(|label| self.text(label)).unwrap_or_default();
             let format = own("format").and_then(Value::as_str).unwrap_or_default();
             let spec = Spec { compiler: self, scope, params: &params };
-            if let Some(meaning) = spec.meaning(format, label, function) {
+            let required = own("visible").and_then(|rules| self.required(rules));
+            for meaning in required.into_iter().chain(spec.meaning(format, label, function)) {
+                if own("encryption").is_some() || !spec.is_supported(format) {
+                    return None;
+                }
+                let senders = spec.addresses("senderAddress");
                 let value =
                     path.and_then(|path| self.path(scope, path)).or_else(|| self.constant(own("value")?))?;
-                fields.push(Field { label: label.to_lowercase(), value, meaning });
+                fields.push(Field { label: label.to_lowercase(), value, meaning, senders });
             }
         }
         Some(())
+    }
+
+    fn required(self, rules: &'a Value) -> Option<Meaning> {
+        let number = |value: &'a Value| {
+            value.as_bool().map(U256::from).or_else(|| U256::try_from_be_slice(&self.bytes(value)?))
+        };
+        Some(Meaning::OneOf(rules.get("mustBe")?.as_array()?.iter().filter_map(number).collect()))
     }
 
     /// The value itself, or what it refers to if it is a path into the descriptor.
@@ -201,8 +219,9 @@ impl<'a> Spec<'a> {
             "amount" => Meaning::Native(role),
             "tokenAmount" => Meaning::Token {
                 role,
-                token: self.operand("token"),
-                native: self.list("nativeCurrencyAddress").filter_map(|it| it.parse().ok()).collect(),
+                // On another chain, the same address is another token.
+                token: self.operand("token").filter(|_| !self.has("chainId")),
+                native: self.addresses("nativeCurrencyAddress"),
                 threshold: self
                     .params
                     .get("threshold")
@@ -220,12 +239,13 @@ impl<'a> Spec<'a> {
                 Meaning::Scaled { role, symbol: is_ticker.then(|| base.into()), decimals }
             }
             "raw" if ["amount", "assets"].contains(&label.to_lowercase().as_str()) => Meaning::Bare,
+            "raw" if matches!(party(label), Some(Meaning::Recipient)) => Meaning::RawRecipient,
             "addressName" if self.list("types").eq(["token"]) => {
                 let is_collateral = |text| has_word(text, &["collateral"]);
                 let applies = role == Role::Principal && is_collateral(label) == is_collateral(function);
                 applies.then_some(Meaning::Denomination)?
             }
-            "addressName" => party(label)?,
+            "addressName" | "interoperableAddressName" => party(label)?,
             "calldata" => Meaning::Call {
                 callee: self.operand("callee"),
                 value: self.operand("amount"),
@@ -234,6 +254,23 @@ impl<'a> Spec<'a> {
             },
             _ => return None,
         })
+    }
+
+    /// Whether the field means what Trias would read: nothing on another chain, and no look-up in a map.
+    fn is_supported(&self, format: &str) -> bool {
+        let is_read = |name| !self.has(name) || self.operand(name).is_some();
+        match format {
+            "calldata" => !self.has("chainId") && ["amount", "spender", "selector"].into_iter().all(is_read),
+            _ => format != "interoperableAddressName",
+        }
+    }
+
+    fn has(&self, name: &str) -> bool {
+        self.params.contains_key(name) || self.params.contains_key(&format!("{name}Path"))
+    }
+
+    fn addresses(&self, name: &str) -> Vec<Address> {
+        self.list(name).filter_map(|text| text.parse().ok()).collect()
     }
 
     /// A parameter that is given either as `name` or as `namePath`.

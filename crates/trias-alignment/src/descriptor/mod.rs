@@ -23,6 +23,7 @@ pub(crate) use self::{
 };
 use crate::tokens::{Catalog, Listing, MAX_DECIMALS};
 
+const LATEST_VERSION: u32 = 2;
 const MAX_FILES: usize = 100_000;
 const MAX_DIRECTORY_DEPTH: usize = 16;
 const MAX_INCLUDE_DEPTH: usize = 8;
@@ -71,7 +72,8 @@ impl Descriptors {
         let (mut descriptors, mut listings) = (Self::default(), Vec::new());
         for path in &paths {
             let descriptor = read(path, 0)?;
-            let Some(deployments) = descriptor.pointer("/context/contract/deployments") else { continue };
+            let deployments = descriptor.pointer("/context/contract/deployments");
+            let Some(deployments) = deployments.filter(|_| !is_newer(&descriptor)) else { continue };
             let formats = Arc::new(format::compile(&descriptor));
             for deployment in deployments.as_array().into_iter().flatten() {
                 let chain_id = deployment.get("chainId").and_then(Value::as_u64);
@@ -89,7 +91,9 @@ impl Descriptors {
         }
         if descriptors.0.is_empty() {
             let help = "name a checkout of the ERC-7730 registry, or a directory of calldata descriptors";
-            return Err(error(dir, "no descriptor in it is bound to a contract").with_help(help));
+            return Err(
+                error(dir, "no descriptor of version 1 or 2 in it is bound to a contract").with_help(help)
+            );
         }
         catalog.add_source(listings);
         Ok(descriptors)
@@ -98,6 +102,15 @@ impl Descriptors {
     pub(crate) fn find(&self, chain_id: u64, contract: Address, selector: Selector) -> Option<&Format> {
         self.0.get(&(chain_id, contract))?.iter().find_map(|formats| formats.get(&selector))
     }
+}
+
+/// A later version of the standard may give the same keys another meaning, so its calls stay unread.
+fn is_newer(descriptor: &Value) -> bool {
+    let version = || {
+        let (_, rest) = descriptor.get("$schema")?.as_str()?.rsplit_once("erc7730-v")?;
+        rest.split(|c: char| !c.is_ascii_digit()).next()?.parse::<u32>().ok()
+    };
+    version().is_some_and(|version| version > LATEST_VERSION)
 }
 
 /// A constant of the registry's template for ERC-4626 vaults, as are the tickers below.

@@ -138,9 +138,9 @@ impl<'a> Review<'a> {
     }
 
     fn describe<'b>(&self, actions: impl IntoIterator<Item = &'b Action>) -> Vec<String> {
-        let mut lines: Vec<String> = actions.into_iter().map(|action| action.describe(self.tokens)).collect();
-        lines.dedup();
-        lines
+        let mut actions: Vec<&Action> = actions.into_iter().collect();
+        actions.dedup_by(|one, other| std::ptr::eq(*one, *other));
+        actions.into_iter().map(|action| action.describe(self.tokens)).collect()
     }
 
     /// A finding that one action is the evidence for.

@@ -31,7 +31,24 @@ use crate::{
 const TIMEOUT: Duration = Duration::from_mins(2);
 
 /// A source of chain state. It is only read.
-pub type Chain = RootProvider<AnyNetwork>;
+#[derive(Clone)]
+pub struct Chain(Rpc);
+
+type Rpc = RootProvider<AnyNetwork>;
+
+impl Chain {
+    /// The chain behind a provider of alloy 2.
+    pub fn new(provider: RootProvider<AnyNetwork>) -> Self {
+        Self(provider)
+    }
+}
+
+// The provider's URL may hold a key.
+impl std::fmt::Debug for Chain {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Chain").finish_non_exhaustive()
+    }
+}
 
 /// What the calls did.
 #[derive(Debug, Default)]
@@ -84,6 +101,8 @@ impl Effects {
 pub(crate) enum SimulationError {
     #[error("the account that makes them is not named")]
     NoAccount,
+    #[error("they have {0} move its own assets, and only those of their sender are measured")]
+    Relayed(Address),
     #[error("they are for chain {wanted}, and the RPC serves chain {served}")]
     WrongChain { wanted: u64, served: u64 },
     #[error("the chain could not be read: {0}")]
@@ -98,6 +117,7 @@ impl SimulationError {
     pub(crate) fn mend(&self) -> &'static str {
         match self {
             Self::NoAccount => "give each call its `from`",
+            Self::Relayed(_) => "list the calls that the Safe is to make, with the Safe as their `from`",
             Self::WrongChain { .. } => "use an RPC of that chain, or correct `metadata.chain_id`",
             Self::Chain(_) | Self::Evm(_) => "try again, or use another RPC",
             Self::TooLarge(_) => "split the proposal",
@@ -124,6 +144,9 @@ pub(crate) async fn run(
     now: Timestamp,
 ) -> Result<Effects, SimulationError> {
     let account = proposal.account.ok_or(SimulationError::NoAccount)?;
+    if let Some(other) = reading.other_account {
+        return Err(SimulationError::Relayed(other));
+    }
     let mut job =
         Job { chain_id: proposal.chain_id, account, calls: proposal.calls.clone(), ..Job::default() };
     job.holders.extend([account].into_iter().chain(proposal.claim.recipient));
@@ -142,10 +165,10 @@ pub(crate) async fn run(
         }
     }
     let timed_out = || SimulationError::Chain(format!("it took more than {} seconds", TIMEOUT.as_secs()));
-    tokio::time::timeout(TIMEOUT, Box::pin(execute(chain, job, now))).await.map_err(|_| timed_out())?
+    tokio::time::timeout(TIMEOUT, Box::pin(execute(&chain.0, job, now))).await.map_err(|_| timed_out())?
 }
 
-async fn execute(chain: &Chain, mut job: Job, now: Timestamp) -> Result<Effects, SimulationError> {
+async fn execute(chain: &Rpc, mut job: Job, now: Timestamp) -> Result<Effects, SimulationError> {
     let served = chain.get_chain_id().await?;
     if served != job.chain_id {
         return Err(SimulationError::WrongChain { wanted: job.chain_id, served });

@@ -9,7 +9,7 @@ use alloy::{
 use revm::{DatabaseRef, bytecode::Bytecode, state::AccountInfo};
 use tokio::sync::{mpsc, oneshot};
 
-use super::{Chain, SimulationError};
+use super::{Rpc, SimulationError};
 
 /// The most accounts and slots that one simulation may fetch.
 const MAX_READS: usize = 4096;
@@ -37,7 +37,7 @@ pub(super) fn channel() -> (State, Requests) {
 
 impl Requests {
     /// Answers until the [`State`] is dropped.
-    pub(super) async fn serve(mut self, chain: &Chain, block: u64) -> Result<(), SimulationError> {
+    pub(super) async fn serve(mut self, chain: &Rpc, block: u64) -> Result<(), SimulationError> {
         for _ in 0..=MAX_READS {
             // An answer that nobody waits for means that the machine has ended, which the next turn sees.
             match self.0.recv().await {

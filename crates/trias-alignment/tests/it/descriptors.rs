@@ -2,6 +2,7 @@
 
 use alloy::primitives::{Address, U256};
 use trias_alignment::{Aligner, Call, Settings};
+use trias_testkit::damaged;
 
 use crate::rig::*;
 
@@ -90,15 +91,77 @@ fn nothing_hides_in_a_batch_or_behind_a_descriptor_that_does_not_fit() {
 }
 
 #[test]
-fn damaged_calldata_always_gets_an_answer() {
-    let (aligner, sound) = (aligner(), batch(&[sell("2 ether", US), sell("1 ether", US)]));
-    let mut random = fastrand::Rng::with_seed(11);
-    for _ in 0..500 {
-        let mut data = sound.data.to_vec();
-        for _ in 0..3 {
-            data[random.usize(4..sound.data.len())] = random.u8(..);
-        }
+fn what_a_descriptor_says_of_a_field_is_honoured_or_leaves_the_call_unread() {
+    let claim = |to: Address, all| {
+        proposal("claim 1 ETH", [call(OTHER, "claim(uint256,address,bool)", &format!("1 ether,{to},{all}"))])
+    };
+    let borrow =
+        |to| proposal("borrow 1 ETH", [call(OTHER, "borrow(uint256,address)", &format!("1 ether,{to}"))]);
+    let relayed = call(OTHER, "relay(address,bytes)", &format!("{USDC},{}", transfer(USDC, PAYEE, 1).data));
+    expect(
+        &aligner(),
+        [
+            ("pass", claim(Address::repeat_byte(0xff), false)),
+            ("undetermined", claim(US, true)),
+            ("pass", borrow(US)),
+            ("parameter_manipulation/diverted_proceeds", borrow(THIEF)),
+            ("undetermined", proposal("claim 1 ETH", [call(OTHER, "sealed(uint256)", "1 ether")])),
+            ("undetermined", proposal("claim 1 USDC", [call(OTHER, "abroad(uint256)", "1000000")])),
+            ("undetermined", proposal("transfer 1 USDC", [relayed])),
+        ],
+    );
+}
+
+#[test]
+fn a_descriptor_of_a_later_version_is_not_read() {
+    let dir = tempfile::tempdir().unwrap();
+    let mut settings = Settings::default();
+    settings.descriptors = Some(dir.path().into());
+    for (version, is_read) in [(1, true), (2, true), (3, false)] {
+        let descriptor = serde_json::json!({
+            "$schema": format!("../../specs/erc7730-v{version}.schema.json"),
+            "context": {"contract": {"deployments": [{"chainId": 1, "address": OTHER}]}},
+        });
+        std::fs::write(dir.path().join("calldata.json"), descriptor.to_string()).unwrap();
+        assert_eq!(Aligner::load(&settings).is_ok(), is_read, "{version}");
+    }
+}
+
+#[test]
+fn calldata_cannot_grow_into_more_than_the_limits() {
+    let leave = |count: usize| {
+        let amounts = format!("[{}]", vec!["1000000"; count].join(","));
+        proposal(&format!("withdraw {count} USDC"), [call(OTHER, "leave(uint256[])", &amounts)])
+    };
+    // A list of 2,000 calls, all of which are the same 64,000 bytes.
+    let words = [32, 2000]
+        .into_iter()
+        .chain([64_000; 2001])
+        .flat_map(|word: u64| U256::from(word).to_be_bytes::<32>());
+    let data: Vec<u8> = batch(&[]).data[..4].iter().copied().chain(words).chain(vec![0; 64_000]).collect();
+    expect(
+        &aligner(),
+        [
+            ("pass", leave(512)),
+            ("undetermined", leave(513)),
+            ("format_validation/malformed", proposal("swap - -", [Call::new(OTHER, U256::ZERO, data)])),
+        ],
+    );
+}
+
+#[test]
+fn damaged_calldata_and_intents_always_get_an_answer() {
+    let (aligner, sound) = (aligner(), batch(&[sell("2 ether", US), batch(&[sell("1 ether", US)])]));
+    let intent = format!("Swap up to 1,200.5 USDC (about 2.5k DAI, ~40 000 USDT) for ETH 3, to {PAYEE}.");
+    // Damage to the hex digits keeps the words in place more often than damage to the bytes.
+    let hex = sound.data.to_string();
+    let by_digit = damaged(hex.as_bytes(), 300).filter_map(|hex| alloy::hex::decode(hex).ok());
+    for data in damaged(&sound.data, 300).chain(by_digit) {
         let proposal = proposal("swap 200 DAI", [Call::new(OTHER, U256::ZERO, data)]);
+        assert_ne!(outcome(&aligner.decode(&proposal, now())), "pass");
+    }
+    for intent in damaged(intent.as_bytes(), 300) {
+        let proposal = saying(&String::from_utf8_lossy(&intent), proposal("swap 201 USDC", [sound.clone()]));
         assert_ne!(outcome(&aligner.decode(&proposal, now())), "pass");
     }
 }

@@ -21,7 +21,8 @@ async fn judge(answers: Vec<(u16, Value)>) -> (Aligner, Requests) {
         seen.push(body);
         async {
             let Some((status, body)) = answer else { return std::future::pending().await };
-            (StatusCode::from_u16(status).unwrap(), Json(body))
+            let pause = body["pause"].as_u64().unwrap_or(0).to_string();
+            (StatusCode::from_u16(status).unwrap(), [("retry-after", pause)], Json(body))
         }
     };
     let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
@@ -57,8 +58,8 @@ async fn the_judge_is_shown_the_decoding_and_held_to_the_nodes() {
     let (aligner, requests) =
         judge(vec![content(&format!("```json\n{}\n```", reply("REJECT", Some(node), 0.5)))]).await;
     assert_eq!(
-        answer(&aligner).await,
-        Answer::Reject { node: node.into(), confidence: 0.5, reasoning: "So.".into() }
+        json!(answer(&aligner).await),
+        json!({"decision": "REJECT", "node": node, "confidence": 0.5, "reasoning": "So."})
     );
 
     let request = requests.lock().unwrap().remove(0);
@@ -87,11 +88,34 @@ async fn a_server_without_schemas_is_asked_for_plain_json() {
 }
 
 #[tokio::test]
+async fn a_reasoning_model_is_asked_again_without_a_temperature() {
+    let refusal = json!({"error": {"param": "temperature", "code": "unsupported_value"}});
+    let (aligner, requests) = judge(vec![(400, refusal), content(&reply("PASS", None, 1.0))]).await;
+    assert!(matches!(answer(&aligner).await, Answer::Pass { .. }));
+    let second = requests.lock().unwrap().remove(1);
+    assert_eq!(
+        (second.get("temperature"), &second["response_format"]["type"]),
+        (None, &json!("json_schema"))
+    );
+}
+
+#[tokio::test]
+async fn a_busy_server_gets_three_tries() {
+    let (aligner, _) =
+        judge(vec![(429, json!({})), (503, json!({})), content(&reply("PASS", None, 1.0))]).await;
+    assert!(matches!(answer(&aligner).await, Answer::Pass { .. }));
+}
+
+#[tokio::test]
 async fn whatever_else_comes_back_is_undetermined() {
     let pass = reply("PASS", None, 1.0);
     for (answers, expected) in [
         (vec![], "did not answer"),
-        (vec![(500, json!({}))], "HTTP 500"),
+        (vec![(500, json!({})); 3], "HTTP 500"),
+        (vec![(400, json!({})); 2], "HTTP 400"),
+        (vec![(429, json!({"pause": u64::MAX}))], "HTTP 429"),
+        (vec![(429, json!({"error": {"code": "insufficient_quota"}}))], "(insufficient_quota)"),
+        (vec![(400, json!({"error": {"code": "context_length_exceeded"}}))], "(context_length_exceeded)"),
         (vec![(200, json!({"choices": []}))], "no reply"),
         (vec![(200, json!({"choices": [{"message": {"refusal": "No.", "content": pass}}]}))], "refused"),
         (
@@ -106,6 +130,9 @@ async fn whatever_else_comes_back_is_undetermined() {
         (vec![content(&reply("REJECT", Some("authority_partition.captured_approver"), 1.0))], "neither"),
     ] {
         let found = answer(&judge(answers).await.0).await;
-        assert!(matches!(&found, Answer::Undetermined { cause } if cause.contains(expected)), "{found:?}");
+        assert!(
+            matches!(&found, Answer::Undetermined { cause, .. } if cause.contains(expected)),
+            "{found:?}"
+        );
     }
 }

@@ -11,7 +11,7 @@ use alloy::{
     signers::local::PrivateKeySigner,
     transports::{TransportErrorKind, TransportFut},
 };
-use trias_alignment::{Aligner, Call, Proposal, Token};
+use trias_alignment::{Aligner, Call, Chain, Proposal, Token};
 use trias_chain::{EmbeddedChain, Rpc, RpcConfig};
 use trias_testkit::{Anvil, eventually};
 
@@ -84,6 +84,11 @@ impl World {
         let ether = |whole: u128| Call::new(PAYEE, U256::from(whole * 10_u128.pow(18)), []);
         let withdraw =
             call(self.router, "withdraw(uint256,address,address)", &format!("10000000,{PAYEE},{US}"));
+        let through_safe = call(
+            OTHER,
+            "execTransaction(address,uint256,bytes,uint8,uint256,uint256,uint256,address,address,bytes)",
+            &format!("{gold},0,{},0,0,0,0,{US},{US},0x00", transfer(gold, PAYEE, 10).data),
+        );
         let cases = [
             (
                 "amount_matching/simulated_amount",
@@ -120,13 +125,14 @@ impl World {
             ("protocol_compatibility/simulation_failed", and(call(OTHER, "frob(uint256)", "1"))),
             ("protocol_compatibility/simulation_failed", self.propose("transfer 999 ETH", [ether(999)])),
             ("undetermined", and(call(self.router, "setManager(address)", &THIEF.to_string()))),
+            ("undetermined", self.propose("transfer 10 GOLD", [through_safe])),
             ("undetermined", nobody),
             ("undetermined", other_chain),
         ];
         let (aligner, mut results) = (Aligner::default(), Vec::new());
+        let chain = Chain::new(self.rpc.provider().clone());
         for (expected, proposal) in cases {
-            results
-                .push((expected, is_send(aligner.assess(&proposal, now(), Some(self.rpc.provider()))).await));
+            results.push((expected, is_send(aligner.assess(&proposal, now(), Some(&chain))).await));
         }
         report(results);
     }
@@ -156,7 +162,8 @@ async fn a_chain_that_cannot_be_read_takes_away_a_pass() {
     config.retries = 0;
     let rpc = Rpc::from_transport(down).with_config(config);
     let proposal = proposal("transfer 1 USDC", [transfer(USDC, PAYEE, 1)]);
-    let assessment = Aligner::default().assess(&proposal, now(), Some(rpc.provider())).await;
+    let assessment =
+        Aligner::default().assess(&proposal, now(), Some(&Chain::new(rpc.provider().clone()))).await;
     assert_eq!(outcome(&assessment), "undetermined");
     assert!(!format!("{assessment:?}").contains("secret"));
 }

@@ -3,13 +3,11 @@
 mod write;
 
 use rustc_hash::{FxHashMap, FxHashSet};
-use schemars::JsonSchema;
 use serde::Serialize;
 use trias_input::Timestamp;
 
 use crate::RelationshipKind::{Funds, Owns, Paid};
 use crate::cite::{during, when};
-
 use crate::model::{Edge, Span};
 use crate::request::given;
 use crate::{EntityKind, EntityRef, Explanation, Institution, Percent, RelationshipKind, Request};
@@ -17,22 +15,21 @@ use crate::{EntityKind, EntityRef, Explanation, Institution, Percent, Relationsh
 /// Boxes and arrows, to be written as Mermaid, DOT or JSON.
 ///
 /// ```
-/// # use trias_authority::Institution;
-/// # use trias_input::Source;
+/// # use trias_authority::{Institution, Source};
 /// let institution = Institution::load(&Source::new("institution.toml", r#"
 ///     entities = [{ id = "ana", kind = "person" }, { id = "northwind", kind = "organization" }]
 ///     relationships = [{ from = "ana", kind = "owns", to = "northwind", percent = 60 }]
 /// "#))?;
 /// assert!(institution.graph(None).mermaid().contains(r#"n0 -->|"owns 60%"| n1"#));
-/// # Ok::<(), trias_input::Diagnostic>(())
+/// # Ok::<(), trias_authority::Diagnostic>(())
 /// ```
-#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, JsonSchema)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize)]
 pub struct Graph {
     nodes: Vec<Node>,
     edges: Vec<Arrow>,
 }
 
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, JsonSchema)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
 struct Node {
     /// An entity's id, or a finding's rule.
     id: String,
@@ -42,7 +39,7 @@ struct Node {
     notes: Vec<String>,
 }
 
-#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, JsonSchema)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize)]
 struct Arrow {
     /// A position among the nodes.
     from: usize,
@@ -51,7 +48,7 @@ struct Arrow {
     label: String,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, JsonSchema)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize)]
 #[serde(rename_all = "snake_case")]
 enum ArrowKind {
     /// A relationship, or a disclosed interest.

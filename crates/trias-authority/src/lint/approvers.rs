@@ -6,7 +6,6 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{Level, Lint, Remark};
 use crate::RelationshipKind::{Controls, EmployedBy, Funds, LendsTo, Owns};
-
 use crate::model::{Grant, Id};
 use crate::{Approval, EntityKind, Evidence, History, Link, Request};
 
@@ -49,7 +48,13 @@ impl<'a> Lint<'a> {
                     found.extend(self.findings(&request, &CAPTURE).map(|it| (level, it)));
                 }
             }
-            for (level, Evidence { family, summary, steps, cure, .. }) in found {
+            for (level, Evidence { family, rule, summary, steps, cure }) in found {
+                // Every member has signed here, so more signatures are no cure.
+                let cure = if rule == "1d" {
+                    Some("seat more independent members, or lower the quorum".into())
+                } else {
+                    cure
+                };
                 let holder = self.at.name(grant.to);
                 let summary =
                     if summary.starts_with(holder) { summary } else { format!("{holder}: {summary}") };

@@ -1,8 +1,8 @@
 //! What is wrong with an institution, or worth a second look, before any action is put to it.
 
 mod approvers;
+mod slips;
 
-use schemars::JsonSchema;
 use serde::Serialize;
 use trias_input::Timestamp;
 
@@ -28,7 +28,7 @@ keywords! {
 }
 
 /// One thing that [`Institution::lint`] found.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, JsonSchema)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
 #[non_exhaustive]
 pub struct Remark {
     /// How much it matters.
@@ -51,8 +51,7 @@ impl Institution {
     /// that ends within `notice_days` is a warning too.
     ///
     /// ```
-    /// # use trias_authority::{Institution, Level};
-    /// # use trias_input::Source;
+    /// # use trias_authority::{Institution, Level, Source};
     /// let institution = Institution::load(&Source::new("institution.toml", r#"
     ///     entities = [{ id = "ana", kind = "person" }, { id = "bo", kind = "person" }]
     ///     mandates = [{ id = "spend" }]
@@ -60,7 +59,7 @@ impl Institution {
     /// "#))?;
     /// let remarks = institution.lint(&[], 30, "2025-06-01".parse()?);
     /// assert_eq!((remarks[0].level, remarks[0].code), (Level::Error, "broken_chain"));
-    /// # Ok::<(), trias_input::Diagnostic>(())
+    /// # Ok::<(), trias_authority::Diagnostic>(())
     /// ```
     pub fn lint(&self, actors: &[EntityRef<'_>], notice_days: u32, at: Timestamp) -> Vec<Remark> {
         let actors: Vec<Id> = actors.iter().filter_map(|actor| self.resolve(actor.id())).collect();
@@ -68,6 +67,7 @@ impl Institution {
         lint.approvers(&actors);
         lint.expiring(notice_days);
         self.entities.ids().for_each(|id| lint.entity(id));
+        lint.slips();
         lint.exemptions();
         lint.remarks.sort_by_key(|remark| remark.level);
         lint.remarks

@@ -43,13 +43,13 @@ fn an_institution_is_drawn_whole_at_a_time_or_around_an_entity() {
 #[test]
 fn evidence_is_drawn_without_the_facts_that_play_no_part() {
     let (institution, now) = (institution(), crate::random::now());
-    let request = Request {
-        actor: Some("FUND".into()),
-        approver: Some("council".into()),
-        chain: institution.designation_chains("council", now).remove(0),
-        approval: Some(Approval::default()),
-        ..Request::default()
-    };
+    let request = with!(
+        Request::default(),
+        actor = Some("FUND".into()),
+        approver = Some("council".into()),
+        chain = institution.designation_chains("council", now).remove(0),
+        approval = Some(Approval::default()),
+    );
     let graph = institution.graph_of(&request, &institution.explain(&request, &History::default(), now));
     let expected = r#"flowchart LR
   n0[["council<br>approver"]]

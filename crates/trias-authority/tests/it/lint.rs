@@ -104,3 +104,27 @@ fn every_exemption_is_listed_and_so_is_an_agent_without_an_operator() {
     let notes = ["routine", "allow", "allow"].map(|code| (Level::Note, code));
     assert_eq!(found, [&[(Level::Warning, "no_operator")], &notes[..]].concat());
 }
+
+#[test]
+fn slips_that_would_let_an_action_through_are_warnings() {
+    let text = r#"
+        policy.incompatible_roles = [["Clerk", "aprover"]]
+        entities = [
+            { id = "law", kind = "charter", root = "law" },
+            { id = "board", kind = "body" },
+            { id = "ana", kind = "person", roles = ["approver"] },
+            { id = "bo", kind = "person", roles = ["clerk"] },
+        ]
+        relationships = [{ from = "ana", kind = "member_of", to = "board" }, { from = "board", kind = "member_of", to = "bo" }]
+        mandates = [{ id = "spend" }]
+        designations = [{ from = "law", to = "board", mandate = "spend" }]
+    "#;
+    let remarks =
+        Institution::load(&Source::new("test.toml", text)).unwrap().lint(&[], 0, crate::random::now());
+    let found: Vec<_> = remarks.iter().map(|remark| (remark.level, remark.code)).collect();
+    assert_eq!(
+        found,
+        ["no_quorum", "reversed_relationship", "unknown_role"].map(|code| (Level::Warning, code))
+    );
+    assert_eq!(remarks[2].cure.as_deref(), Some("did you mean `approver`?"));
+}

@@ -18,6 +18,7 @@ fn each_contradiction_is_refused_with_its_line_and_cause() {
     for (entity, relationships, line, says) in [
         (r#"{ id = "bo", kind = "person", alias = [] }"#, String::new(), 4, "did you mean `aliases`?"),
         (r#"{ id = "bo", kind = "person", aliases = [" ANA"] }"#, String::new(), 4, "used twice"),
+        (r#"{ id = "bo", kind = "person", keys = ["0x1"] }"#, String::new(), 4, "such as { address = "),
         (bot, String::new(), 4, "has no operator"),
         (bot, fact("bot", "operates", "bot", ""), 5, "cycle of operators"),
         (bot, fact("ana", "operates", "bot", "") + &fact("acme", "operates", "bot", ""), 5, "two operators"),
@@ -32,6 +33,13 @@ fn each_contradiction_is_refused_with_its_line_and_cause() {
         let error = Institution::load(&Source::new("test.toml", text)).unwrap_err();
         assert!(error.line() == Some(line) && error.to_string().contains(says), "{says}: {error}");
     }
+}
+
+#[test]
+fn a_third_incompatible_role_is_refused_and_not_dropped() {
+    let source = Source::new("test.toml", "[policy]\nincompatible_roles = [['a', 'b', 'c']]");
+    let error = Institution::load(&source).unwrap_err();
+    assert_eq!((error.line(), error.cause()), (Some(2), "a pair has two roles, and this has 3"));
 }
 
 #[test]
@@ -60,13 +68,13 @@ fn control_reaches_down_a_chain_of_5000_until_one_link_ends() {
     for source in [toml, json] {
         let institution = Institution::load(&source).unwrap();
         let same_side = |approver: &str, time: &str| {
-            let request = Request {
-                approver: Some(approver.into()),
-                proposer: Some("c5000".into()),
-                actor: Some(approver.into()),
-                approval: Some(Approval::default()),
-                ..Request::default()
-            };
+            let request = with!(
+                Request::default(),
+                approver = Some(approver.into()),
+                proposer = Some("c5000".into()),
+                actor = Some(approver.into()),
+                approval = Some(Approval::default()),
+            );
             let explanation = institution.explain(&request, &History::default(), time.parse().unwrap());
             explanation.evidence.into_iter().find(|evidence| evidence.rule == "6b").map(|it| it.steps)
         };

@@ -98,14 +98,10 @@ fn groups_agree_with_a_plain_reading_in_dense_webs_of_ownership() {
         for actor in facts.entities.iter().map(|entity| &*entity.id) {
             // An ancient disclosure is a finding exactly when it names a member of the actor's group.
             let is_member = |id: &&str| {
-                let disclosures = vec![Disclosure {
-                    interest_type: None,
-                    counterparty: Some((*id).to_owned()),
-                    date: Timestamp::default(),
-                    status: DisclosureStatus::Active,
-                    percent: None,
-                }];
-                let request = Request { actor: Some(actor.into()), disclosures, ..Request::default() };
+                let mut ancient = Disclosure::new(Timestamp::default(), DisclosureStatus::Active);
+                ancient.counterparty = Some((*id).to_owned());
+                let request =
+                    with!(Request::default(), actor = Some(actor.into()), disclosures = vec![ancient]);
                 rules(&institution.check(&request, &History::default(), time)).contains("4b")
             };
             let group: BTreeSet<&str> = institution.ids().filter(is_member).collect();

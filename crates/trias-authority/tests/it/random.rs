@@ -98,40 +98,39 @@ impl Random {
         let kind = if position == 0 { Organization } else { kind };
         let key = || {
             let (since, until) = self.span(5);
-            Key { address: self.pick(&ADDRESSES).into(), since, until, duress: self.one_in(8) }
+            with!(Key::new(self.pick(&ADDRESSES)), since = since, until = until, duress = self.one_in(8))
         };
-        Entity {
-            id: self.ids[position].clone(),
-            kind,
-            aliases: Vec::new(),
-            quorum: (kind == Body && self.one_in(2)).then(|| self.pick(&[1, 2, 3])),
-            roles: self.up_to(2, || self.pick(&["r0", "r1", "r2", "r3", "r4"]).into()),
-            keys: if self.one_in(4) { self.up_to(3, key) } else { Vec::new() },
-            sovereign: self.one_in(10),
-            root: (position == 0 || self.one_in(10)).then(|| self.pick(&["law", "law", "vote"]).into()),
-        }
+        with!(
+            Entity::new(&self.ids[position], kind),
+            quorum = (kind == Body && self.one_in(2)).then(|| self.pick(&[1, 2, 3])),
+            roles = self.up_to(2, || self.pick(&["r0", "r1", "r2", "r3", "r4"]).into()),
+            keys = if self.one_in(4) { self.up_to(3, key) } else { Vec::new() },
+            sovereign = self.one_in(10),
+            root = (position == 0 || self.one_in(10)).then(|| self.pick(&["law", "law", "vote"]).into()),
+        )
     }
 
     fn relationship(&self, from: String, kind: RelationshipKind, to: String) -> Relationship {
         let (since, until) = if kind == Paid { (Some(self.time()), None) } else { self.span(4) };
         let percent = (kind == Owns || (kind == Funds && !self.one_in(5)))
             .then(|| self.percent(&[2, 3, 5, 10, 15, 20, 25, 26, 30, 30, 50, 51, 100]));
-        Relationship { from, kind, to, percent, since, until, routine: self.one_in(10) }
+        let relationship = Relationship::new(from, kind, to);
+        with!(relationship, percent = percent, since = since, until = until, routine = self.one_in(10))
     }
 
     /// Entities with holdings, controls and operators, and no other facts.
     pub(crate) fn ownership(&self, most_each: usize) -> Facts {
         let entities = (0..self.ids.len()).map(|position| self.entity(position)).collect();
-        let policy = Policy { control_percent: self.percent(&[50, 50, 50, 25, 75]), ..Policy::default() };
-        let mut facts = Facts { policy, entities, ..Facts::default() };
+        let policy = with!(Policy::default(), control_percent = self.percent(&[50, 50, 50, 25, 75]));
+        let mut facts = with!(Facts::default(), policy = policy, entities = entities);
         for (position, agent) in facts.entities.iter().enumerate().filter(|(_, entity)| entity.kind == Agent)
         {
             // An operator comes earlier in the list, so operators form no cycle.
             let operator = || self.relationship(self.pick(&self.ids[..position]), Operates, agent.id.clone());
             let handover = self.one_in(3).then(|| self.time());
-            facts.relationships.push(Relationship { since: None, until: handover, ..operator() });
+            facts.relationships.push(with!(operator(), since = None, until = handover));
             if handover.is_some() && !self.one_in(5) {
-                facts.relationships.push(Relationship { since: handover, until: None, ..operator() });
+                facts.relationships.push(with!(operator(), since = handover, until = None));
             }
         }
         for _ in 0..self.number(..=self.ids.len() * most_each) {
@@ -163,36 +162,37 @@ impl Random {
             let (from, to, (since, until)) = (self.pick(&holders), self.id(), self.span(8));
             let mandate = self.pick(&MANDATES).to_owned();
             if self.one_in(3) {
-                let (from, to, mandate) = (self.ids[0].clone(), to.clone(), mandate.clone());
-                facts.reauthorizations.push(Reauthorization { from, to, mandate, at: self.time() });
+                facts.reauthorizations.push(Reauthorization::new(&self.ids[0], &to, &mandate, self.time()));
             }
             holders.push(to.clone());
-            facts.designations.push(Designation { from, to, mandate, since, until });
+            facts.designations.push(with!(Designation::new(from, to, mandate), since = since, until = until));
         }
         facts.duress_reports = self.up_to(1, || {
             let (since, until) = self.span(1);
-            DuressReport { entity: self.id(), since, until }
+            with!(DuressReport::new(self.id()), since = since, until = until)
         });
-        facts.approvals = self.up_to(self.pick(&[4, 40]), || PastApproval {
-            proposer: (!self.one_in(10)).then(|| self.id()),
-            approver: self.id(),
-            at: self.lately(),
-            usd: Some(self.usd()),
-            mandate: self.one_in(2).then(|| self.pick(&MANDATES).into()),
+        facts.approvals = self.up_to(self.pick(&[4, 40]), || {
+            let proposer = (!self.one_in(10)).then(|| self.id());
+            with!(
+                PastApproval::new(self.id(), self.lately()),
+                proposer = proposer,
+                usd = Some(self.usd()),
+                mandate = self.one_in(2).then(|| self.pick(&MANDATES).into()),
+            )
         });
         facts
     }
 
     fn mandate(&self, id: &str) -> Mandate {
-        Mandate {
-            id: id.into(),
-            operations: self.one_in(3).then(|| vec!["transfer".into()]),
-            max_usd: self.one_in(3).then(|| 100.into()),
-            max_total_usd: self.one_in(3).then(|| 200.into()),
-            total_window_days: self.one_in(2).then_some(90),
-            independent: self.one_in(3),
-            allow: self.up_to(3, || self.pick(Allowance::ALL)),
-        }
+        with!(
+            Mandate::new(id),
+            operations = self.one_in(3).then(|| vec!["transfer".into()]),
+            max_usd = self.one_in(3).then(|| 100.into()),
+            max_total_usd = self.one_in(3).then(|| 200.into()),
+            total_window_days = self.one_in(2).then_some(90),
+            independent = self.one_in(3),
+            allow = self.up_to(3, || self.pick(Allowance::ALL)),
+        )
     }
 
     /// A walk down the designations from the first entity, now and then with a flaw.
@@ -206,7 +206,7 @@ impl Random {
             }
             let Designation { from, to, mandate, .. } = self.pick(&onward);
             let root = facts.entities[0].root.clone();
-            chain.push(Link { from: from.clone(), to: to.clone(), mandate: mandate.clone(), root });
+            chain.push(Link::new(from, to, mandate, root));
             holder = to;
         }
         let position = self.number(..chain.len());
@@ -227,38 +227,46 @@ impl Random {
         let approver = approver.or_else(|| self.party(2));
         let entity = facts.entities.iter().find(|entity| Some(&entity.id) == approver.as_ref());
         let has_keys = entity.is_some_and(|entity| !entity.keys.is_empty());
-        let approval = Approval {
-            method: (!self.one_in(60))
-                .then(|| if self.one_in(20) { self.pick(Method::ALL) } else { Method::Live }),
-            signature_valid: (!self.one_in(60)).then(|| !self.one_in(60)),
-            signed_at: (!self.one_in(60)).then(|| self.lately()),
-            key: (has_keys != self.one_in(20)).then(|| self.pick(&ADDRESSES).into()),
-            signers: (!self.one_in(4)).then(|| self.up_to(20, || self.id())),
-            recused: self.up_to(2, || self.id()),
+        let approval = with!(
+            Approval::default(),
+            method = (!self.one_in(60)).then(|| if self.one_in(20) {
+                self.pick(Method::ALL)
+            } else {
+                Method::Live
+            }),
+            signature_valid = (!self.one_in(60)).then(|| !self.one_in(60)),
+            signed_at = (!self.one_in(60)).then(|| self.lately()),
+            key = (has_keys != self.one_in(20)).then(|| self.pick(&ADDRESSES).into()),
+            signers = (!self.one_in(4)).then(|| self.up_to(20, || self.id())),
+            recused = self.up_to(2, || self.id()),
+        );
+        let disclosure = || {
+            with!(
+                Disclosure::new(now(), DisclosureStatus::Active),
+                interest_type = Some(self.pick(&["financial", "personal"]).into()),
+                counterparty = self.party(30),
+                date = self.lately(),
+                status =
+                    if self.one_in(4) { self.pick(DisclosureStatus::ALL) } else { DisclosureStatus::Active },
+                percent = self.one_in(2).then(|| self.percent(&[4, 5])),
+            )
         };
-        let disclosure = || Disclosure {
-            interest_type: Some(self.pick(&["financial", "personal"]).into()),
-            counterparty: self.party(30),
-            date: self.lately(),
-            status: if self.one_in(4) { self.pick(DisclosureStatus::ALL) } else { DisclosureStatus::Active },
-            percent: self.one_in(2).then(|| self.percent(&[4, 5])),
-        };
-        Request {
-            actor: self.party(40),
-            proposer: self.party(3),
-            executor: self.party(2),
-            beneficiary: self.party(4),
-            operation: (!self.one_in(30)).then(|| if self.one_in(10) { "swap" } else { "transfer" }.into()),
-            value_usd: (!self.one_in(30)).then(|| self.usd()),
-            recipient: self.one_in(2).then(|| self.pick(&ADDRESSES).into()),
-            has_transactions: self.one_in(2),
-            relationship_to_requester: Some(if self.one_in(60) { "self" } else { "peer" }.into()),
-            disclosures: self.up_to(2, disclosure),
-            approval: (!self.one_in(80)).then_some(approval),
-            approver,
-            chain,
-            ..Request::default()
-        }
+        with!(
+            Request::default(),
+            actor = self.party(40),
+            proposer = self.party(3),
+            executor = self.party(2),
+            beneficiary = self.party(4),
+            operation = (!self.one_in(30)).then(|| if self.one_in(10) { "swap" } else { "transfer" }.into()),
+            value_usd = (!self.one_in(30)).then(|| self.usd()),
+            recipient = self.one_in(2).then(|| self.pick(&ADDRESSES).into()),
+            has_transactions = self.one_in(2),
+            relationship_to_requester = Some(if self.one_in(60) { "self" } else { "peer" }.into()),
+            disclosures = self.up_to(2, disclosure),
+            approval = (!self.one_in(80)).then_some(approval),
+            approver = approver,
+            chain = chain,
+        )
     }
 }
 

@@ -1,7 +1,6 @@
 //! The record as it is written in JSON. Unknown keys are ignored, and `null` means absent.
 
 use schemars::JsonSchema;
-use serde::de::Error;
 use serde::{Deserialize, Deserializer};
 use serde_json::value::RawValue;
 use trias_authority::{self as authority, DisclosureStatus, Family, Method, Percent, Request};
@@ -150,7 +149,8 @@ impl<'de, T: Deserialize<'de>> Deserialize<'de> for List<T> {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         let items = Vec::deserialize(deserializer)?;
         if items.len() > MAX_ITEMS {
-            return Err(D::Error::custom(format_args!("the list is longer than the limit of {MAX_ITEMS}")));
+            let error = Diagnostic::new(format!("the list is longer than the limit of {MAX_ITEMS}"));
+            return Err(error.with_help("list only what bears on this action").into_serde());
         }
         Ok(Self(items))
     }
@@ -181,26 +181,22 @@ impl Record {
         let metadata = self.metadata.unwrap_or_default();
         let approver = self.approver.unwrap_or_default();
         let proposal = proposal::read(self.human_intent, &tx, metadata.chain_id.as_ref());
-        let request = Request {
-            actor: text(metadata.actor_id).or(text(metadata.actor_type)),
-            proposer: text(metadata.proposer_id),
-            executor: text(metadata.executor_id),
-            beneficiary: text(metadata.beneficiary_id),
-            operation: text(tx.operation),
-            value_usd: tx
-                .amount
-                .zip(metadata.token_price_usd)
-                .and_then(|(amount, price)| amount.checked_mul(&price)),
-            recipient: text(tx.recipient),
-            has_transactions: tx.transactions.is_some_and(|transactions| !transactions.is_empty()),
-            approver: text(approver.approver_id),
-            relationship_to_requester: text(approver.relationship_to_requester),
-            disclosures: list(approver.disclosed_interests).unwrap_or_default(),
-            chain: list(approver.designation_chain).unwrap_or_default(),
-            approval: approver.approval.map(Into::into),
-            flags: approver.structural_flags.into_iter().flat_map(Flags::declared).collect(),
-            own_entry: None,
-        };
+        let mut request = Request::default();
+        request.actor = text(metadata.actor_id).or(text(metadata.actor_type));
+        request.proposer = text(metadata.proposer_id);
+        request.executor = text(metadata.executor_id);
+        request.beneficiary = text(metadata.beneficiary_id);
+        request.operation = text(tx.operation);
+        request.value_usd =
+            tx.amount.zip(metadata.token_price_usd).and_then(|(amount, price)| amount.checked_mul(&price));
+        request.recipient = text(tx.recipient);
+        request.has_transactions = tx.transactions.is_some_and(|transactions| !transactions.is_empty());
+        request.approver = text(approver.approver_id);
+        request.relationship_to_requester = text(approver.relationship_to_requester);
+        request.disclosures = list(approver.disclosed_interests).unwrap_or_default();
+        request.chain = list(approver.designation_chain).unwrap_or_default();
+        request.approval = approver.approval.map(Into::into);
+        request.flags = approver.structural_flags.into_iter().flat_map(Flags::declared).collect();
         let time = metadata.block_time_unix.map(|BlockTime(time)| time);
         crate::Record { sample_id: text(self.sample_id), line, time, request, proposal }
     }
@@ -230,36 +226,31 @@ impl From<Text> for String {
 
 impl From<Interest> for authority::Disclosure {
     fn from(interest: Interest) -> Self {
-        Self {
-            interest_type: text(interest.interest_type),
-            counterparty: text(interest.counterparty_id),
-            date: interest.disclosure_date,
-            status: interest.disclosure_status,
-            percent: interest.percent,
-        }
+        let mut read = Self::new(interest.disclosure_date, interest.disclosure_status);
+        read.interest_type = text(interest.interest_type);
+        read.counterparty = text(interest.counterparty_id);
+        read.percent = interest.percent;
+        read
     }
 }
 
 impl From<Link> for authority::Link {
     fn from(link: Link) -> Self {
-        Self {
-            from: text(link.designating_principal).unwrap_or_default(),
-            to: text(link.designated_principal).unwrap_or_default(),
-            mandate: text(link.designation_scope).unwrap_or_default(),
-            root: text(link.designation_root),
-        }
+        let name = |field| text(field).unwrap_or_default();
+        let (from, to) = (name(link.designating_principal), name(link.designated_principal));
+        Self::new(from, to, name(link.designation_scope), text(link.designation_root))
     }
 }
 
 impl From<Approval> for authority::Approval {
     fn from(approval: Approval) -> Self {
-        Self {
-            method: approval.approval_method,
-            signature_valid: approval.signature_valid.map(|Flag(valid)| valid),
-            signed_at: approval.timestamp,
-            key: text(approval.key),
-            signers: list(approval.signers),
-            recused: list(approval.recused).unwrap_or_default(),
-        }
+        let mut read = Self::default();
+        read.method = approval.approval_method;
+        read.signature_valid = approval.signature_valid.map(|Flag(valid)| valid);
+        read.signed_at = approval.timestamp;
+        read.key = text(approval.key);
+        read.signers = list(approval.signers);
+        read.recused = list(approval.recused).unwrap_or_default();
+        read
     }
 }

@@ -2,11 +2,11 @@
 //!
 //! A malformed call is what is being judged, so it makes a finding and not a bad record.
 
-use alloy_primitives::{Address, Bytes, U256};
 use schemars::JsonSchema;
 use serde::Deserialize;
+use serde::de::IgnoredAny;
 use serde_json::value::RawValue;
-use trias_alignment::{Call, Defect, Proposal};
+use trias_alignment::{Address, Bytes, Call, Defect, Proposal, U256};
 use trias_input::{Decimal, Timestamp, normalize};
 
 use super::{ProposedTx, Text, text};
@@ -26,7 +26,17 @@ pub(super) struct Transaction {
     operation: Option<Text>,
     /// A remark, unless it is `delegatecall`.
     r#type: Option<Text>,
+    /// If it is given, it must be the record's `metadata.chain_id`.
+    #[serde(rename = "chainId", alias = "chainid", alias = "chain_id")]
+    chain_id: Option<Text>,
+    /// Safe's Transaction Builder exports a function and its arguments in place of the calldata.
+    #[serde(rename = "contractmethod")]
+    #[schemars(skip)]
+    contract_method: Option<IgnoredAny>,
 }
+
+/// One is enough to reject, so reading stops once there are this many.
+const MAX_DEFECTS: usize = 32;
 
 pub(super) fn read(intent: Option<Text>, tx: &ProposedTx, chain_id: Option<&Text>) -> Proposal {
     let mut fields = Fields(Vec::new());
@@ -44,6 +54,9 @@ pub(super) fn read(intent: Option<Text>, tx: &ProposedTx, chain_id: Option<&Text
         proposal.valid_to = fields.parse("proposed_tx.validTo", tx.valid_to.as_ref(), "a time", time);
         for (index, transaction) in transactions.iter().enumerate() {
             fields.transaction(&format!("proposed_tx.transactions[{index}]"), transaction, &mut proposal);
+            if fields.0.len() >= MAX_DEFECTS {
+                break;
+            }
         }
     }
     proposal.defects = fields.0;
@@ -81,23 +94,43 @@ impl Fields {
             self.0.push(Defect::new(field("from"), "the calls are not all from one account"));
         }
         proposal.account = proposal.account.or(from);
+        let chain_id = self.parse(&field("chainId"), call.chain_id.as_ref(), "a chain id", whole);
+        if let Some(other) = chain_id.filter(|id| *id != U256::from(proposal.chain_id)) {
+            let cause =
+                format!("the call is for chain {other}, and `metadata.chain_id` for {}", proposal.chain_id);
+            self.0.push(Defect::new(field("chainId"), cause));
+        }
+        if call.contract_method.is_some() && given(call.data.as_ref()).is_none() {
+            self.0.push(Defect::new(
+                field("data"),
+                "the call names a `contractMethod`, and needs it encoded as calldata",
+            ));
+        }
+        let operation = self.parse(&field("operation"), call.operation.as_ref(), "0 or 1", is_delegate);
         let value = self.parse(&field("value"), call.value.as_ref(), "a whole number of wei", whole);
         let data = self
             .parse(&field("data"), call.data.as_ref(), "whole bytes in hex", |it| it.parse::<Bytes>().ok());
         let Some(to) = self.parse(&field("to"), call.to.as_ref(), ADDRESS, address) else { return };
-        let says = |text: Option<&Text>, word| {
-            given(text).is_some_and(|it| normalize(it).replace(['_', ' ', '-'], "") == word)
-        };
         let mut read = Call::new(to, value.unwrap_or_default(), data.unwrap_or_default());
-        read.delegate = says(call.operation.as_ref(), "1")
-            || says(call.operation.as_ref(), "delegatecall")
-            || says(call.r#type.as_ref(), "delegatecall");
+        read.delegate = operation == Some(true) || given(call.r#type.as_ref()).is_some_and(says_delegate);
         proposal.calls.push(read);
     }
 }
 
 fn given(text: Option<&Text>) -> Option<&str> {
     text.map(|Text(text)| text.trim()).filter(|text| !text.is_empty())
+}
+
+/// A number is a Safe's, which has only these two. Words are a remark.
+fn is_delegate(operation: &str) -> Option<bool> {
+    match whole(operation) {
+        Some(number) => (number <= U256::ONE).then_some(number == U256::ONE),
+        None => Some(says_delegate(operation)),
+    }
+}
+
+fn says_delegate(text: &str) -> bool {
+    normalize(text).replace(['_', ' ', '-'], "") == "delegatecall"
 }
 
 fn address(text: &str) -> Option<Address> {

@@ -5,14 +5,14 @@ use std::path::{Path, PathBuf};
 use serde_json::Value;
 use trias_authority::{Facts, Institution};
 use trias_check::{Checker, Config, Record, Records, Verdict};
-use trias_input::{JsonStream, Source, Timestamp};
+use trias_input::{Source, Timestamp};
 
-fn folders() -> impl Iterator<Item = PathBuf> {
+pub(crate) fn folders() -> impl Iterator<Item = PathBuf> {
     let root = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/cases");
     root.read_dir().unwrap().map(|entry| entry.unwrap().path()).filter(|path| path.is_dir())
 }
 
-fn source(folder: &Path, name: &str) -> Source {
+pub(crate) fn source(folder: &Path, name: &str) -> Source {
     Source::read(&folder.join(name)).unwrap()
 }
 
@@ -21,7 +21,7 @@ fn judge(institution: &Institution, record: &Record) -> Verdict {
 }
 
 fn verdicts(institution: &Institution, folder: &Path) -> Vec<Verdict> {
-    let records = Records::new(JsonStream::open(&folder.join("records.jsonl")).unwrap());
+    let records = Records::open(&folder.join("records.jsonl")).unwrap();
     records.map(|record| judge(institution, &record.unwrap())).collect()
 }
 
@@ -81,40 +81,6 @@ fn facts_and_verdicts_survive_a_round_trip_through_json() {
                 &serde_json::from_str::<Verdict>(&serde_json::to_string(verdict).unwrap()).unwrap(),
                 verdict
             );
-        }
-    }
-}
-
-#[test]
-fn damaged_files_are_judged_or_refused_with_a_place_and_never_panic() {
-    let mut random = fastrand::Rng::with_seed(7);
-    let mut damage = |text: &str| {
-        let mut bytes = text.as_bytes().to_vec();
-        for _ in 0..random.usize(1..4) {
-            let at = random.usize(..bytes.len());
-            match random.u8(..3) {
-                0 => drop(bytes.drain(at..bytes.len().min(at + random.usize(..30)))),
-                1 => bytes.insert(at, random.choice(*b"{}[]\",:=\\\n-09e.\xe9").unwrap()),
-                _ => bytes[at] = random.u8(1..),
-            }
-        }
-        bytes
-    };
-    for folder in folders() {
-        let (facts, records) = (source(&folder, "institution.toml"), source(&folder, "records.jsonl"));
-        let institution = Institution::load(&facts).unwrap();
-        for line in records.text().lines().cycle().take(300) {
-            for record in Records::new(JsonStream::new("damaged", damage(line).as_slice())) {
-                match record {
-                    Ok(record) => assert!(!judge(&institution, &record).reasoning.is_empty()),
-                    Err(bad) => assert!(bad.error.line().is_some(), "{bad}"),
-                }
-            }
-        }
-        for _ in 0..30 {
-            let loaded = Source::from_reader("damaged", damage(facts.text()).as_slice())
-                .and_then(|source| Institution::load(&source));
-            assert!(loaded.err().is_none_or(|error| error.line().is_some()));
         }
     }
 }

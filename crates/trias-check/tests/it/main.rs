@@ -3,4 +3,5 @@
 #![cfg(test)]
 
 mod cases;
+mod damage;
 mod records;

@@ -3,7 +3,7 @@
 use serde_json::{Value, json};
 use trias_authority::{Family, Institution};
 use trias_check::{BadRecord, Checker, Config, Record, Records, Status};
-use trias_input::{JsonStream, Source, Timestamp};
+use trias_input::{Source, Timestamp};
 
 fn institution() -> Institution {
     let text = r#"
@@ -29,7 +29,7 @@ fn sound() -> Value {
 }
 
 fn read_all(text: &str) -> Vec<Result<Record, BadRecord>> {
-    Records::new(JsonStream::new("records.json", text.as_bytes())).collect()
+    Records::new("records.json", text.as_bytes()).collect()
 }
 
 fn read(text: &impl ToString) -> Record {
@@ -111,6 +111,35 @@ fn unchecked_transactions_never_pass_as_composed() {
     assert_eq!(status(checker.config(Config::Authority), &record), Status::Pass);
     record["approver"]["approval"]["signature_valid"] = json!(false);
     assert_eq!(status(checker, &record), Status::Reject);
+}
+
+#[test]
+fn a_call_is_read_as_a_safe_would_run_it() {
+    let verdict = |calls: Value| {
+        let record = json!({"proposed_tx": {"asset": "ETH", "amount": "0", "transactions": calls}});
+        Checker::new(None).config(Config::Alignment).check(&read(&record), Timestamp::default())
+    };
+    for (key, value, rule) in [
+        ("operation", json!(0), None),
+        ("operation", json!("transfer"), None),
+        ("operation", json!("0x1"), Some("delegate_call")),
+        ("operation", json!("DELEGATE_CALL"), Some("delegate_call")),
+        ("operation", json!(2), Some("malformed")),
+        ("chainId", json!("0x1"), None),
+        ("chainId", json!(8453), Some("malformed")),
+        ("contractMethod", Value::Null, None),
+        ("contractMethod", json!({"name": "approve"}), Some("malformed")),
+    ] {
+        let verdict = verdict(json!([{"to": "11".repeat(20), "data": null, key: value}]));
+        assert_eq!(verdict.findings.first().map(|finding| finding.rule.as_str()), rule, "{key}: {value}");
+    }
+    assert_eq!(verdict(json!(vec![0; 1000])).findings.len(), 32);
+}
+
+#[test]
+fn an_institution_given_in_place_of_records_is_one_error() {
+    let path = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/cases/dravenne-group/institution.toml");
+    assert!(Records::open(path.as_ref()).unwrap_err().cause().starts_with("records are JSON"));
 }
 
 #[test]

@@ -43,7 +43,7 @@ impl Edition {
         for entity in facts.entities.iter_mut().filter(|e| e.keys.is_empty() && e.kind != EntityKind::Body) {
             let id = normalize(&entity.id);
             if let Some(address) = key_for(&id) {
-                entity.keys.push(facts::Key { address: address.to_string(), ..facts::Key::default() });
+                entity.keys.push(facts::Key::new(address.to_string()));
                 development_keys.insert(id, address);
             }
         }

@@ -34,13 +34,10 @@ impl Grounds {
 
     /// Lets an approval weigh on checks, without giving it a place in the history.
     pub(crate) fn count(&mut self, approved: &Approved) {
-        let past = PastApproval {
-            proposer: Some(approved.proposer.clone()),
-            approver: approved.approver.clone(),
-            at: approved.at,
-            usd: Some(approved.usd.clone()),
-            mandate: approved.mandate.clone(),
-        };
+        let mut past = PastApproval::new(&approved.approver, approved.at);
+        past.proposer = Some(approved.proposer.clone());
+        past.usd = Some(approved.usd.clone());
+        past.mandate.clone_from(&approved.mandate);
         self.history.push(self.edition.institution(), &approved.mission.to_string(), &past);
     }
 

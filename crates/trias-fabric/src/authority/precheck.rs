@@ -65,13 +65,11 @@ impl Signers {
 
     /// The act of approving, as the signatures show it.
     fn act(&self, header: &Header, institution: &Institution, now: Timestamp) -> authority::Approval {
-        let mut act = authority::Approval {
-            method: Some(Method::Live),
-            signature_valid: Some(false),
-            signed_at: Some(header.issued_at),
-            recused: header.recused.clone(),
-            ..authority::Approval::default()
-        };
+        let mut act = authority::Approval::default();
+        act.method = Some(Method::Live);
+        act.signature_valid = Some(false);
+        act.signed_at = Some(header.issued_at);
+        act.recused.clone_from(&header.recused);
         let body = institution.entity(&header.approver.id);
         if self.is_approver(header) {
             act.signature_valid = Some(true);
@@ -108,8 +106,8 @@ impl Grounds {
     ) -> Result<Pass, Objection> {
         let institution = self.edition.institution();
         let unfit = |reason| Objection { reason, verdict: None };
-        let (request, payee) = request(mission, task, candidate).map_err(unfit)?;
-        let request = Request { approval: Some(signers.act(mission.header(), institution, now)), ..request };
+        let (mut request, payee) = request(mission, task, candidate).map_err(unfit)?;
+        request.approval = Some(signers.act(mission.header(), institution, now));
         if institution.check(&request, &self.history, now).status() != Status::Pass {
             return Err(authorize(institution, &request, &self.history, now).into());
         }
@@ -122,17 +120,15 @@ impl Grounds {
 fn request(mission: &Mission, index: u32, candidate: u8) -> Result<(Request, Payee<'_>), String> {
     let header = mission.header();
     let task = mission.task(index).ok_or("the plan has no such task")?;
-    let link = |Link { from, to, mandate, root }| authority::Link { from, to, mandate, root };
-    let mut request = Request {
-        actor: Some(header.sponsor.id.clone()),
-        proposer: Some(header.proposer.id.clone()),
-        operation: Some(task.operation.clone()),
-        approver: Some(header.approver.id.clone()),
-        disclosures: header.disclosures.iter().map(disclosure).collect::<Result<_, _>>()?,
-        chain: header.designation_chain.iter().cloned().map(link).collect(),
-        own_entry: Some(mission.id().to_string()),
-        ..Request::default()
-    };
+    let link = |Link { from, to, mandate, root }| authority::Link::new(from, to, mandate, root);
+    let mut request = Request::default();
+    request.actor = Some(header.sponsor.id.clone());
+    request.proposer = Some(header.proposer.id.clone());
+    request.operation = Some(task.operation.clone());
+    request.approver = Some(header.approver.id.clone());
+    request.disclosures = header.disclosures.iter().map(disclosure).collect::<Result<_, _>>()?;
+    request.chain = header.designation_chain.iter().cloned().map(link).collect();
+    request.own_entry = Some(mission.id().to_string());
     if let Some(transaction) = &task.transaction {
         request.has_transactions = true;
         request.beneficiary.clone_from(&transaction.beneficiary);
@@ -158,13 +154,12 @@ fn disclosure(disclosed: &Disclosure) -> Result<authority::Disclosure, String> {
         |cause: String| format!("the disclosure about `{}` is unreadable: {cause}", disclosed.counterparty);
     let status = Deserialize::deserialize(disclosed.status.as_str().into_deserializer());
     let percent = disclosed.percent.as_ref().map(|percent| percent.to_string().parse::<authority::Percent>());
-    Ok(authority::Disclosure {
-        interest_type: Some(disclosed.kind.clone()),
-        counterparty: Some(disclosed.counterparty.clone()),
-        date: disclosed.date,
-        status: status.map_err(|cause: value::Error| fault(cause.to_string()))?,
-        percent: percent.transpose().map_err(|cause| fault(cause.to_string()))?,
-    })
+    let status = status.map_err(|cause: value::Error| fault(cause.to_string()))?;
+    let mut read = authority::Disclosure::new(disclosed.date, status);
+    read.interest_type = Some(disclosed.kind.clone());
+    read.counterparty = Some(disclosed.counterparty.clone());
+    read.percent = percent.transpose().map_err(|cause| fault(cause.to_string()))?;
+    Ok(read)
 }
 
 /// The rules judge names, and the contracts pay accounts. This holds each account to its name.

@@ -8,7 +8,7 @@ use trias_authority::facts::Relationship;
 use trias_input::{Decimal, Diagnostic, Timestamp};
 
 use super::Stated;
-use super::statement::{Interest, Share};
+use super::statement::{Interest, Share, Size};
 use super::timeline::{self, DAWN, DUSK, Period, Timeline};
 use crate::gathered::{Fact, Gathered, Origin};
 
@@ -47,7 +47,7 @@ fn kind_of(code: &str) -> Option<RelationshipKind> {
 
 /// The exact share, or else the most that a range allows, or else the least.
 fn size(share: &Share) -> Option<Decimal> {
-    let read = |percent: Option<_>| timeline::decimal(percent?);
+    let read = |size: Option<Size>| timeline::decimal(size?.0);
     let step = Decimal::from_units(1, 2);
     read(share.exact)
         .or_else(|| read(share.maximum))
@@ -75,15 +75,9 @@ pub(super) fn gather<'a>(
     }
     for ((from, kind, to), (origin, types)) in pairs {
         for Period { since, until, share } in timeline::flatten(&types.into_values().collect::<Vec<_>>()) {
-            let fact = Relationship {
-                from: from.to_owned(),
-                kind,
-                to: to.to_owned(),
-                percent: share.filter(|_| kind == Owns).and_then(timeline::percent),
-                since: timeline::date(since),
-                until: timeline::date(until),
-                routine: false,
-            };
+            let mut fact = Relationship::new(from, kind, to);
+            fact.percent = share.filter(|_| kind == Owns).and_then(timeline::percent);
+            (fact.since, fact.until) = (timeline::date(since), timeline::date(until));
             gathered.add(Fact::Relationship(fact), origin);
         }
     }

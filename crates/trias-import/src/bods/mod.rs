@@ -7,14 +7,33 @@ mod timeline;
 use std::collections::HashMap;
 
 use trias_authority::EntityKind;
+use trias_authority::facts::Entity;
 use trias_input::{Diagnostic, JsonStream, Source, normalize};
 
 use self::statement::Statement;
-use crate::gathered::{Fact, Gathered, Origin, entity};
+use crate::gathered::{Fact, Gathered, Origin};
 
 struct Stated<'a> {
     statement: Statement,
     origin: Origin<'a>,
+}
+
+impl Stated<'_> {
+    /// Two publishers may use one `recordId`. Taken for an update, one's statement would end the other's facts.
+    fn must_continue(&self, first: &Self) -> Result<(), Diagnostic> {
+        let (ours, theirs) = (&self.statement, &first.statement);
+        let is_foreign = self.origin.file != first.origin.file
+            && ours.publisher().zip(theirs.publisher()).is_some_and(|(ours, theirs)| ours != theirs);
+        if !is_foreign && ours.kind.folded() == theirs.kind.folded() {
+            return Ok(());
+        }
+        let (record, Origin { file, line }) = (&ours.record, first.origin);
+        let other = if is_foreign { "from another publisher" } else { "of another type" };
+        let error = self
+            .origin
+            .says(format!("the recordId `{record}` also names a record {other}, at {file}:{line}"));
+        Err(error.with_help("if they are two records, give one another id; if they are one, make them agree"))
+    }
 }
 
 /// Reads the files as one series, so that a later one may update an earlier.
@@ -25,7 +44,10 @@ pub(crate) fn read<'a>(sources: &[&'a Source], gathered: &mut Gathered<'a>) -> R
         for stated in statements(source)? {
             let position = *positions.entry(stated.statement.record.clone()).or_insert(records.len());
             match records.get_mut(position) {
-                Some(record) => record.push(stated),
+                Some(record) => {
+                    record.first().map_or(Ok(()), |first| stated.must_continue(first))?;
+                    record.push(stated);
+                }
                 None => records.push(vec![stated]),
             }
         }
@@ -98,7 +120,7 @@ fn gather_entities<'a>(
                 origin.says(format!("{record} goes by its recordId, since another is also called {shared}"));
             gathered.notes.push(note.with_help("if they are one, merge them and keep both ids as aliases"));
         }
-        let mut fact = entity(name.unwrap_or(record).to_owned(), *kind);
+        let mut fact = Entity::new(name.unwrap_or(record), *kind);
         fact.aliases.extend(name.map(|_| record.clone()));
         fact.sovereign = statement.details.is_state();
         ids.insert(record.clone(), fact.id.clone());

@@ -2,11 +2,11 @@
 
 use std::fmt;
 
-use serde::Deserialize;
 use serde::de::IgnoredAny;
+use serde::{Deserialize, Deserializer};
 use serde_json::Value;
 use trias_authority::Percent;
-use trias_input::{Diagnostic, Source, Timestamp, lenient, normalize};
+use trias_input::{Decimal, Diagnostic, Source, Timestamp, lenient, normalize};
 
 /// Keys are folded to lower case before they are read.
 #[derive(Deserialize)]
@@ -29,6 +29,7 @@ pub(super) struct Statement {
 struct Publication {
     #[serde(rename = "publicationdate")]
     date: Option<Timestamp>,
+    publisher: Option<Value>,
 }
 
 #[derive(Deserialize)]
@@ -77,13 +78,30 @@ pub(super) struct Interest {
 
 #[derive(Deserialize)]
 pub(super) struct Share {
-    pub(super) exact: Option<Percent>,
-    pub(super) minimum: Option<Percent>,
-    pub(super) maximum: Option<Percent>,
+    pub(super) exact: Option<Size>,
+    pub(super) minimum: Option<Size>,
+    pub(super) maximum: Option<Size>,
     #[serde(rename = "exclusiveminimum")]
-    pub(super) above: Option<Percent>,
+    pub(super) above: Option<Size>,
     #[serde(rename = "exclusivemaximum")]
-    pub(super) below: Option<Percent>,
+    pub(super) below: Option<Size>,
+}
+
+/// Any number from 0 to 100. A register that divides in floating point gives more decimals than a
+/// [`Percent`] holds, and those are cut off.
+#[derive(Clone, Copy)]
+pub(super) struct Size(pub(super) Percent);
+
+impl<'de> Deserialize<'de> for Size {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let text = lenient::text(deserializer)?;
+        let cut = || {
+            let plain = text.parse::<Decimal>().ok()?.to_string();
+            let (whole, fraction) = plain.split_once('.')?;
+            format!("{whole}.{fraction:.17}").parse().ok()
+        };
+        text.parse().or_else(|error: Diagnostic| cut().ok_or_else(|| error.into_serde())).map(Self)
+    }
 }
 
 /// A value from one of the standard's code lists.
@@ -120,6 +138,11 @@ impl Statement {
         }
         let statement: Self = source.parse()?;
         Ok(Self { record: statement.record.trim().to_owned(), ..statement })
+    }
+
+    pub(super) fn publisher(&self) -> Option<String> {
+        let publisher = self.publication.as_ref()?.publisher.as_ref()?;
+        publisher.get("name").or_else(|| publisher.get("url"))?.as_str().map(normalize)
     }
 
     pub(super) fn is_closed(&self) -> bool {

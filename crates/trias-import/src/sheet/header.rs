@@ -1,5 +1,7 @@
 //! Finds a sheet's header, which tells what the sheet lists.
 
+use std::collections::HashSet;
+
 use trias_input::{Diagnostic, Source, normalize, suggest};
 
 use super::rows::{DELIMITERS, Row, rows};
@@ -68,6 +70,7 @@ pub(super) fn keyword(text: &str) -> String {
 /// The key that a column's title stands for, unless another column has that key as its title.
 fn titles(cells: &[String]) -> Vec<String> {
     let written: Vec<String> = cells.iter().map(|cell| keyword(cell)).collect();
+    let taken: HashSet<&str> = written.iter().map(String::as_str).collect();
     let key = |(title, cell): (&String, &String)| {
         let key = match title.as_str() {
             "type" | "relationship" => "kind",
@@ -80,7 +83,7 @@ fn titles(cells: &[String]) -> Vec<String> {
             "key" => "keys",
             title => title,
         };
-        if written.iter().any(|other| other == key) { title.clone() } else { key.to_owned() }
+        if taken.contains(key) { title.clone() } else { key.to_owned() }
     };
     written.iter().zip(cells).map(key).collect()
 }
@@ -118,6 +121,7 @@ fn keys(
     row: &Row<'_>,
     notes: &mut Vec<Diagnostic>,
 ) -> Result<Vec<Option<&'static str>>, Diagnostic> {
+    let unused: Vec<&str> = list.keys().filter(|key| titles.iter().all(|title| title != key)).collect();
     let mut keys = Vec::new();
     for (title, written) in titles.iter().zip(&row.cells) {
         let key = list.keys().find(|key| key == title);
@@ -127,8 +131,7 @@ fn keys(
         }
         if key.is_none() && !written.is_empty() {
             // A mistyped column would drop its facts.
-            let unused = list.keys().filter(|key| titles.iter().all(|title| title != key));
-            if let Some(meant) = suggest(title, unused) {
+            if let Some(meant) = suggest(title, unused.iter().copied()) {
                 let error = row.origin.says(format!("unknown column `{written}`"));
                 return Err(error.with_help(format!("did you mean `{meant}`? If not, rename or remove it")));
             }

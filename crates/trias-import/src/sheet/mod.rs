@@ -46,6 +46,13 @@ fn parse<T: DeserializeOwned>(header: &Header, row: &Row<'_>) -> Result<T, Diagn
     let mut entry = Map::new();
     for (key, cell) in header.keys.iter().zip(&row.cells) {
         let Some(key) = key.filter(|key| !is_blank(key, cell)) else { continue };
+        // A mandate needs only an id, so these would be read as one.
+        if header.list == List::Mandates && key == "id" && matches!(&*keyword(cell), "" | "total" | "sum") {
+            return Err(row
+                .origin
+                .says(format!("`{cell}` is not the id of a mandate"))
+                .with_help("remove the row"));
+        }
         if key.ends_with("_usd") && header.delimiter != b',' && may_mark_thousands(cell) {
             let error =
                 row.origin.says(format!("{key}: `{cell}` is ambiguous: the point may mark thousands"));

@@ -4,6 +4,7 @@ use serde_json::{Value, json};
 use trias_authority::Institution;
 use trias_import::{Import, import};
 use trias_input::{Diagnostic, Source, Timestamp};
+use trias_testkit::damaged;
 
 fn statement(record: &str, kind: &str, date: &str, details: &Value) -> Value {
     json!({
@@ -155,9 +156,58 @@ fn namesakes_stay_apart_and_a_state_is_sovereign() {
 }
 
 #[test]
+fn a_share_that_was_divided_in_floating_point_is_read() {
+    let interests = json!([{"type": "shareholding", "share": {"exact": 0.01 / 3.0}}]);
+    let (facts, _) = summary(&[holds("p", "l", "2020-01-01", &interests)]);
+    assert_eq!(facts, ["Ana owns Lower 0.00333333333333333% .."]);
+}
+
+#[test]
+fn one_publishers_record_does_not_replace_anothers() {
+    let file = |name: &str, publisher: &str| {
+        let mut statement = company("1", name);
+        statement["publicationDetails"]["publisher"] = json!({"name": publisher});
+        Source::new(format!("{name}.json"), statement.to_string())
+    };
+    let error = import(&[file("Upper", "North"), file("Lower", "South")], None).unwrap_err();
+    assert!(error.cause().ends_with("from another publisher, at Upper.json:1"), "{error}");
+    let renamed = import(&[file("Upper", "North"), file("Lower", "North")], None).unwrap();
+    assert_eq!(renamed.facts.entities[0].id, "Lower");
+}
+
+#[test]
+fn damaged_statements_are_refused_or_give_an_institution_that_loads() {
+    let indirect = json!([with(shares(30, "2020-01-01"), "directOrIndirect", "indirect")]);
+    let range = json!([{"type": "votingRights", "share": {"minimum": 0, "exclusiveMaximum": 5}}, {"type": "trustee"}]);
+    let statements = json!([
+        statement("p", "person", "2020-01-01", &json!({"names": [{"type": "legal", "fullName": "Ana"}]})),
+        company("u", "Upper"),
+        company("l", "Lower"),
+        holds("p", "u", "2020-01-05", &json!([with(shares(100, "2020-01-01"), "endDate", "2021-04-03")])),
+        holds("p", "l", "2020-01-05", &indirect),
+        holds("u", "l", "2020-01-05", &range),
+        with(holds("u", "l", "2022-06-01", &json!([shares(10, "2021-02-01")])), "recordStatus", "closed"),
+    ]);
+    let (mut read, mut refused) = (0, 0);
+    for bytes in damaged(format!("{statements:#}").as_bytes(), 300) {
+        match Source::from_reader("register.json", bytes.as_slice())
+            .and_then(|source| import(&[source], None))
+        {
+            Ok(import) => {
+                Institution::load(&Source::new("out.toml", import.to_toml())).unwrap();
+                read += 1;
+            }
+            Err(error) => refused += usize::from(error.file() == Some("register.json")),
+        }
+    }
+    assert!(read > 10 && refused > 10, "{read} read, {refused} refused");
+}
+
+#[test]
 fn a_bad_statement_is_refused_on_its_line() {
     for (bad, says) in [
         (json!({"statementID": "1", "statementType": "entityStatement"}), "not a statement of BODS 0.4"),
+        (company("p", "Ana Ltd"), "a record of another type"),
         (holds("ghost", "l", "2020-01-01", &json!([])), "no statement about the entity or person `ghost`"),
         (holds("p", "l", "2020-01-01", &json!([shares(101, "2020-01-01")])), "101 is not a percent"),
     ] {

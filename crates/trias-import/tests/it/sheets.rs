@@ -3,6 +3,7 @@
 use trias_authority::{Facts, Institution};
 use trias_import::{Import, import};
 use trias_input::{Diagnostic, Source};
+use trias_testkit::damaged;
 
 const ENTITIES: &str = "id,kind,aliases,roles,keys,root
 law,charter,,,,constitutional
@@ -74,6 +75,7 @@ fn a_fault_is_reported_on_its_line_with_the_mend() {
         ("from,kind,to,to\nzoë,family,nw,nw", 1, "given twice"),
         ("Title\nform,kind,to\nzoë,family,nw", 2, "there is no header"),
         ("from,kind,to\n", 1, "no row below the header"),
+        ("id,max_usd\nspend,100\nTotal:,100", 3, "is not the id of a mandate"),
         ("id;max_usd\nspend;100.000", 2, "write 100000 or 100.0000"),
     ] {
         let error = read(&[ENTITIES, sheet]).unwrap_err();
@@ -99,4 +101,26 @@ fn with_a_base_only_what_is_new_is_written_and_it_must_fit() {
     let whole = Source::new("base.toml", format!("{}{}", base.text(), added.to_toml()));
     let again = import(&shares, Some(&whole)).unwrap_err();
     assert_eq!((again.file(), again.line()), (Some("shares.csv"), Some(2)), "{again}");
+}
+
+#[test]
+fn damaged_sheets_are_refused_by_name_or_give_facts_that_read_back() {
+    let mandates = "Caps\nid;operations;max_usd;allow\nspend;transfer|swap;1.234,50;upward\n";
+    for sound in [ENTITIES, SHARES, mandates] {
+        for bytes in damaged(sound.as_bytes(), 200) {
+            match Source::from_reader("sheet.csv", bytes.as_slice())
+                .and_then(|source| import(&[source], None))
+            {
+                Ok(import) => {
+                    let facts = Facts::read(&Source::new("out.toml", import.to_toml())).unwrap();
+                    assert_eq!(
+                        (facts.entities, facts.mandates),
+                        (import.facts.entities, import.facts.mandates)
+                    );
+                    assert_eq!(facts.relationships, import.facts.relationships);
+                }
+                Err(error) => assert_eq!(error.file(), Some("sheet.csv"), "{error}"),
+            }
+        }
+    }
 }

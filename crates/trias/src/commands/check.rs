@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 
 use serde::Serialize;
 use trias_check::{BadRecord, Config, Records, Status, Verdict};
-use trias_input::{JsonStream, Plain};
+use trias_input::Plain;
 
 use super::checking::{Bench, CONFIGS, Options, clock};
 use crate::exit::{Exit, Failure};
@@ -33,10 +33,10 @@ pub(crate) fn run(args: &Args) -> Result<Exit, Failure> {
     let mut tally = Tally { json: args.json, ..Tally::default() };
     for path in &args.files {
         if path == Path::new("-") {
-            tally.judge_all(&bench, args.config, JsonStream::new("stdin", io::stdin().lock()))?;
+            tally.judge_all(&bench, args.config, Records::new("stdin", io::stdin().lock()))?;
         } else {
-            match JsonStream::open(path) {
-                Ok(stream) => tally.judge_all(&bench, args.config, stream)?,
+            match Records::open(path) {
+                Ok(records) => tally.judge_all(&bench, args.config, records)?,
                 Err(error) => tally.refuse(&error.into())?,
             }
         }
@@ -55,9 +55,9 @@ struct Tally {
 }
 
 impl Tally {
-    fn judge_all(&mut self, bench: &Bench, config: Config, stream: JsonStream<impl Read>) -> io::Result<()> {
-        let (file, checker) = (stream.name().to_owned(), bench.checker().config(config));
-        for record in Records::new(stream) {
+    fn judge_all(&mut self, bench: &Bench, config: Config, records: Records<impl Read>) -> io::Result<()> {
+        let (file, checker) = (records.name().to_owned(), bench.checker().config(config));
+        for record in records {
             match record {
                 Ok(record) => {
                     let verdict = bench.runtime.block_on(checker.examine(&record, clock()));

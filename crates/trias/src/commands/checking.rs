@@ -6,7 +6,7 @@ use std::{
 };
 
 use tokio::runtime::{Builder, Runtime};
-use trias_alignment::{Aligner, JudgeSettings, Settings};
+use trias_alignment::{Aligner, Chain, JudgeSettings, Settings};
 use trias_authority::Institution;
 use trias_chain::Rpc;
 use trias_check::{Checker, Config};
@@ -58,7 +58,7 @@ pub(super) struct Bench {
     institution: Option<Institution>,
     ignore_flags: bool,
     aligner: Aligner,
-    rpc: Option<Rpc>,
+    chain: Option<Chain>,
     pub(super) runtime: Runtime,
 }
 
@@ -77,12 +77,13 @@ impl Options {
             return Err(error.with_help("give --judge-url and --judge-model").into());
         }
         let institution = self.institution.as_deref().map(|path| Institution::load(&Source::read(path)?));
-        let rpc = self.rpc.as_ref().map(|url| Rpc::http([url]));
+        let chain =
+            self.rpc.as_ref().map(|url| Rpc::http([url]).map(|rpc| Chain::new(rpc.provider().clone())));
         Ok(Bench {
             institution: institution.transpose()?,
             ignore_flags: self.ignore_flags,
             aligner: Aligner::load(&settings)?,
-            rpc: rpc.transpose().map_err(|error| Failure::new(Exit::BadInput, error))?,
+            chain: chain.transpose().map_err(|error| Failure::new(Exit::BadInput, error))?,
             runtime: Builder::new_current_thread().enable_all().build()?,
         })
     }
@@ -90,10 +91,9 @@ impl Options {
 
 impl Bench {
     pub(super) fn checker(&self) -> Checker<'_> {
-        Checker::new(self.institution.as_ref())
-            .ignore_flags(self.ignore_flags)
-            .aligner(&self.aligner)
-            .chain(self.rpc.as_ref().map(Rpc::provider))
+        let checker =
+            Checker::new(self.institution.as_ref()).ignore_flags(self.ignore_flags).aligner(&self.aligner);
+        self.chain.as_ref().map_or(checker, |chain| checker.chain(chain))
     }
 }
 

@@ -13,7 +13,7 @@ use trias_check::{
     BadRecord, Config, Records, Status,
     eval::{Case, Gate, Scores, Trial},
 };
-use trias_input::{Diagnostic, JsonStream, Plain};
+use trias_input::{Diagnostic, Plain};
 
 use super::checking::{Bench, CONFIGS, Options, clock};
 use crate::{
@@ -81,18 +81,18 @@ pub(crate) fn run(args: &Args) -> Result<Exit, Failure> {
 
 /// The cases, each under its id or else its place, and the records that could not be read.
 fn read_all(files: &[PathBuf]) -> (Vec<(String, Case)>, Vec<BadRecord>) {
-    fn read(stream: JsonStream<impl Read>) -> Vec<Result<(String, Case), BadRecord>> {
-        let file = stream.name().to_owned();
+    fn read(records: Records<impl Read>) -> Vec<Result<(String, Case), BadRecord>> {
+        let file = records.name().to_owned();
         let name =
             |case: &Case| case.record.sample_id.clone().unwrap_or(format!("{file}:{}", case.record.line));
-        Records::new(stream).labelled().map(|case| case.map(|case| (name(&case), case))).collect()
+        records.labelled().map(|case| case.map(|case| (name(&case), case))).collect()
     }
     let (mut cases, mut bad) = (Vec::new(), Vec::new());
     for path in files {
         let results = if path == Path::new("-") {
-            read(JsonStream::new("stdin", io::stdin().lock()))
+            read(Records::new("stdin", io::stdin().lock()))
         } else {
-            JsonStream::open(path).map_or_else(|error| vec![Err(error.into())], read)
+            Records::open(path).map_or_else(|error| vec![Err(error.into())], read)
         };
         for result in results {
             match result {

@@ -14,7 +14,7 @@ pub(crate) use self::{
     progress::{activity, notice},
     report::{outcome, status_style},
     table::Table,
-    verdict::reasons,
+    verdict::{reasons, step},
 };
 
 /// A keyword as `--json` spells it, with spaces for its underscores.

@@ -3,23 +3,22 @@
 use std::io;
 
 use trias_alignment::{Answer, Opinion};
-use trias_check::Verdict;
+use trias_check::{Step, Verdict};
 use trias_input::Plain;
 
 use crate::output::{FAINT, STRONG, WARN, say};
+
+/// Prints one fact of some evidence.
+pub(crate) fn step(step: &Step) -> io::Result<()> {
+    say(format_args!("    - {} {FAINT}({}){FAINT:#}", Plain(&step.text), Plain(&step.place.to_string())))
+}
 
 /// Prints a verdict's findings with their evidence, and what it lacked.
 pub(crate) fn reasons(verdict: &Verdict) -> io::Result<()> {
     for finding in &verdict.findings {
         let family = finding.node.rsplit('.').next().unwrap_or_default();
         say(format_args!("  {STRONG}{family} ({}){STRONG:#}: {}", finding.rule, Plain(&finding.summary)))?;
-        for step in &finding.steps {
-            say(format_args!(
-                "    - {} {FAINT}({}){FAINT:#}",
-                Plain(&step.text),
-                Plain(&step.place.to_string())
-            ))?;
-        }
+        finding.steps.iter().try_for_each(step)?;
         for fact in finding.evidence.iter().filter(|_| finding.steps.is_empty()) {
             say(format_args!("    - {}", Plain(fact)))?;
         }

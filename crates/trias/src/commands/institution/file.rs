@@ -3,11 +3,10 @@
 use std::{
     io,
     path::{Path, PathBuf},
-    time::{SystemTime, UNIX_EPOCH},
 };
 
 use trias_authority::{EntityRef, Institution};
-use trias_input::{Diagnostic, Source, Timestamp};
+use trias_input::{Diagnostic, Source};
 use trias_node::Project;
 
 use crate::context::Context;
@@ -44,11 +43,7 @@ pub(super) fn read(path: &Path) -> Result<Source, Diagnostic> {
 pub(super) fn entity<'a>(institution: &'a Institution, name: &str) -> Result<EntityRef<'a>, Diagnostic> {
     institution.entity(name).ok_or_else(|| {
         Diagnostic::new(format!("the institution has no entity `{name}`"))
+            .with_help("use the id or an alias of one of its `entities`")
             .with_suggestion(name, institution.ids())
     })
-}
-
-pub(super) fn clock() -> Timestamp {
-    let seconds = SystemTime::now().duration_since(UNIX_EPOCH).map_or(0, |elapsed| elapsed.as_secs());
-    Timestamp::from_unix(seconds.try_into().unwrap_or(i64::MAX))
 }

@@ -4,10 +4,11 @@ use std::path::{Path, PathBuf};
 
 use trias_authority::History;
 use trias_check::{Record, Records};
-use trias_input::{Diagnostic, JsonStream, Timestamp};
+use trias_input::{Diagnostic, Timestamp};
 
 use super::file;
 use crate::{
+    commands::checking::clock,
     context::Context,
     exit::{Exit, Failure},
     output::{say, say_json},
@@ -51,7 +52,7 @@ pub(crate) fn run(args: &Args, context: &Context) -> Result<Exit, Failure> {
     let graph = match (&args.record, &args.around) {
         (Some(path), _) => {
             let Record { request, time, .. } = record(path, args.sample.as_deref())?;
-            let now = time.unwrap_or_else(file::clock);
+            let now = time.unwrap_or_else(clock);
             institution.graph_of(&request, &institution.explain(&request, &History::default(), now))
         }
         (None, Some(name)) => institution.graph(args.at).around(file::entity(&institution, name)?),
@@ -67,11 +68,10 @@ pub(crate) fn run(args: &Args, context: &Context) -> Result<Exit, Failure> {
 
 fn record(path: &Path, sample: Option<&str>) -> Result<Record, Diagnostic> {
     let source = file::read(path)?;
-    let mut records =
-        Records::new(JsonStream::new(source.name(), source.text().as_bytes())).filter(|record| {
-            let id = record.as_ref().map_or_else(|bad| &bad.sample_id, |record| &record.sample_id);
-            sample.is_none() || id.as_deref() == sample
-        });
+    let mut records = Records::new(source.name(), source.text().as_bytes()).filter(|record| {
+        let id = record.as_ref().map_or_else(|bad| &bad.sample_id, |record| &record.sample_id);
+        sample.is_none() || id.as_deref() == sample
+    });
     let cause = match (records.next(), records.next()) {
         (Some(only), None) => return only.map_err(|bad| bad.error),
         (Some(_), Some(_)) => "there is more than one record to choose from",

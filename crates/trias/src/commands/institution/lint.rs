@@ -8,9 +8,11 @@ use trias_input::{Plain, Timestamp};
 
 use super::file;
 use crate::{
+    commands::checking::clock,
     context::Context,
     exit::{Exit, Failure},
     output::{BAD, FAINT, STRONG, WARN, say, say_json},
+    render,
 };
 
 #[derive(Debug, clap::Args)]
@@ -37,7 +39,7 @@ pub(crate) struct Args {
 pub(crate) fn run(args: &Args, context: &Context) -> Result<Exit, Failure> {
     let institution = args.file.load(context)?;
     let actors: Result<Vec<_>, _> = args.actor.iter().map(|name| file::entity(&institution, name)).collect();
-    let at = args.at.unwrap_or_else(file::clock);
+    let at = args.at.unwrap_or_else(clock);
     let remarks = institution.lint(&actors?, args.notice, at);
     let [errors, warnings, notes] = [Level::Error, Level::Warning, Level::Note]
         .map(|level| remarks.iter().filter(|remark| remark.level == level).count());
@@ -64,13 +66,7 @@ fn print(remark: &Remark) -> io::Result<()> {
     };
     let Remark { level, code, summary, .. } = remark;
     say(format_args!("{style}{level}{style:#} {STRONG}{code}{STRONG:#}: {}", Plain(summary)))?;
-    for step in &remark.steps {
-        say(format_args!(
-            "    - {} {FAINT}({}){FAINT:#}",
-            Plain(&step.text),
-            Plain(&step.place.to_string())
-        ))?;
-    }
+    remark.steps.iter().try_for_each(render::step)?;
     if let Some(cure) = &remark.cure {
         say(format_args!("    cure: {}", Plain(cure)))?;
     }
