@@ -5,6 +5,7 @@ use std::sync::{Arc, Mutex};
 use axum::{Json, Router, routing::post};
 use serde_json::{Value, json};
 use tokio::{net::TcpListener, runtime::Runtime};
+use trias_testkit::Anvil;
 
 use crate::rig::Project;
 
@@ -127,6 +128,24 @@ fn a_malformed_or_expired_call_is_a_finding_of_its_field() {
         let finding = &run(&project, &record, "check", 1)["findings"][0];
         assert_eq!(finding["node"], "technical_invariants.format_validation");
         assert!(finding["evidence"][0].as_str().unwrap().ends_with(&format!("{field})")), "{finding}");
+    }
+}
+
+#[test]
+fn with_an_rpc_the_calls_must_also_succeed_on_that_chain() {
+    const FUNDED_BY_ANVIL: &str = "0xf39fd6e51aad88f6f4ce6ab8827279cfffb92266";
+    let (project, anvil) = (Project::empty(), Anvil::start(&[]));
+    let command = format!("check --config alignment --rpc {}", anvil.url());
+    for (from, chain_id, exit, says) in [
+        (FUNDED_BY_ANVIL, 31_337, 0, "every call succeeds"),
+        (&"11".repeat(20), 31_337, 1, "simulation_failed"),
+        (FUNDED_BY_ANVIL, 1, 3, "the RPC serves chain 31337"),
+    ] {
+        let call = json!({"from": from, "to": "22".repeat(20), "value": "1e18"});
+        let record = json!({"human_intent": "Pay 1 ETH", "metadata": {"chain_id": chain_id},
+                            "proposed_tx": {"transactions": [call]}});
+        let verdict = run(&project, &record, &command, exit).to_string();
+        assert!(verdict.contains(says), "{verdict}");
     }
 }
 

@@ -11,9 +11,13 @@ fn repository() -> &'static Path {
     Path::new(concat!(env!("CARGO_MANIFEST_DIR"), "/../.."))
 }
 
-/// The first block in this language on the manual's page.
 fn from_manual(language: &str) -> String {
-    let page = fs::read_to_string(repository().join("docs/authority.md")).unwrap();
+    block("authority", language)
+}
+
+/// The first block in this language on a page of the manual.
+fn block(page: &str, language: &str) -> String {
+    let page = fs::read_to_string(repository().join(format!("docs/{page}.md"))).unwrap();
     page.split_once(&format!("```{language}\n")).unwrap().1.split("```").next().unwrap().to_owned()
 }
 
@@ -34,6 +38,14 @@ fn the_example_of_the_manual_prints_what_the_manual_shows() {
     let session = from_manual("console");
     let (command, shown) = session.strip_prefix("$ trias ").unwrap().split_once('\n').unwrap();
     assert_eq!(example().trias(&words(command)).exits(1).stdout, shown);
+}
+
+#[test]
+fn so_does_the_example_of_alignment_up_to_its_evidence() {
+    let (dir, session) = (Project::empty(), block("alignment", "console"));
+    dir.write("payment.json", block("alignment", "json"));
+    let (command, shown) = session.strip_prefix("$ trias ").unwrap().split_once('\n').unwrap();
+    dir.trias(&words(command)).exits(1).says(shown);
 }
 
 #[test]
