@@ -1,11 +1,13 @@
 //! Three real nodes on one PostgreSQL, and the move to it.
 
-use std::fs;
+use std::{fs, time::Duration};
+
+use reqwest::Method;
 
 use rustix::process::Signal;
 use trias_testkit::{Anvil, Postgres};
 
-use super::{NODE, Node};
+use super::{NODE, Node, send};
 use crate::rig::{HEADER, Project, eventually};
 
 const TASKS: &str = r#"tasks = [
@@ -66,7 +68,13 @@ fn missions_outlive_a_killed_node_a_paused_one_and_a_crash_of_the_database() {
     home.release("a");
     eventually("all has run", || home.calls()[0] >= 6);
     for (node, name) in [(&last, "paused"), (&paused, "killed")] {
-        node.until(&format!("/v1/missions/{name}/report"), "/reconciled", true);
+        // A request may still meet a connection that the crash has broken.
+        let report =
+            || node.request(Method::GET, &format!("/v1/missions/{name}/report")).bearer_auth(&node.viewer);
+        eventually("it has ended", || {
+            std::thread::sleep(Duration::from_millis(100));
+            send(report()).json()["reconciled"] == true
+        });
     }
     home.trias(&["withdraw", "--as", "ledger_vendor"]).exits(0);
     assert_eq!((home.calls(), home.balances(["ledger_vendor"])), ([6, 0, 0], ["59.4".to_owned()]));
