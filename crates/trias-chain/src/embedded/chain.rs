@@ -70,6 +70,7 @@ pub(super) fn next_header(view: &View, parent: &Sealed<Header>) -> Result<Header
 
 impl Chain {
     pub(super) fn new(store: Store) -> Self {
+        super::memo::remember_signers();
         Self { store, finality_lag: Mutex::default(), changes: watch::Sender::default() }
     }
 

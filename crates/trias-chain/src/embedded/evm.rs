@@ -186,8 +186,7 @@ impl Database for Machine<'_> {
         if hash == KECCAK_EMPTY {
             return Ok(Bytecode::new());
         }
-        Bytecode::new_raw_checked(self.view.code(hash)?)
-            .map_err(|error| redb::Error::Corrupted(error.to_string()).into())
+        Ok(self.view.analyzed_code(hash)?)
     }
 
     fn storage(&mut self, address: Address, slot: U256) -> Result<U256, Fault> {

@@ -7,6 +7,7 @@
 mod chain;
 mod evm;
 mod fault;
+mod memo;
 mod methods;
 mod render;
 mod server;

@@ -7,6 +7,7 @@ use std::{
     fs::{self, File, TryLockError},
     io::{self, Write},
     path::Path,
+    sync::Arc,
 };
 
 use alloy::{
@@ -19,11 +20,14 @@ use redb::{
     WriteTransaction, backends::InMemoryBackend,
 };
 
-use super::EmbeddedError;
+use revm::bytecode::Bytecode;
+
+use super::{EmbeddedError, memo::Memo};
 
 const FORMAT: u32 = 1;
 const FORMAT_PREFIX: &str = "trias-chain ";
 const CACHE_BYTES: usize = 16 << 20;
+const CACHED_CONTRACTS: usize = 64;
 
 /// An address, or an address and a slot; then the block that wrote the value.
 type StateKey = (&'static [u8], u64);
@@ -67,6 +71,7 @@ pub(super) struct View {
     txn: ReadTransaction,
     state: ReadOnlyTable<StateKey, &'static [u8]>,
     headers: ReadOnlyTable<u64, &'static [u8]>,
+    analyzed: Arc<Memo<B256, Bytecode>>,
 }
 
 /// Writes that take effect together or not at all.
@@ -77,13 +82,17 @@ pub(super) struct Store {
     db: Database,
     /// Declared after the database, so that it is released after it.
     lock: Option<File>,
+    analyzed: Arc<Memo<B256, Bytecode>>,
 }
 
 impl Store {
+    fn new(db: Database, lock: Option<File>) -> Self {
+        Self { db, lock, analyzed: Arc::new(Memo::new(CACHED_CONTRACTS)) }
+    }
     pub(super) fn in_memory(genesis: &Sealed<Header>) -> Result<Self, Error> {
         let db =
             Database::builder().set_cache_size(CACHE_BYTES).create_with_backend(InMemoryBackend::new())?;
-        Self { db, lock: None }.starting_at(genesis)
+        Self::new(db, None).starting_at(genesis)
     }
 
     pub(super) fn open(dir: &Path, genesis: &Sealed<Header>) -> Result<Self, EmbeddedError> {
@@ -125,12 +134,12 @@ impl Store {
         if !file.try_exists().map_err(io)? {
             publish(&file, |draft| -> Result<(), Error> {
                 let db = Database::create(draft)?;
-                Ok(Self { db, lock: None }.starting_at(genesis)?.db.close()?)
+                Ok(Self::new(db, None).starting_at(genesis)?.db.close()?)
             })
             .map_err(store)?;
         }
         let db = Database::builder().set_cache_size(CACHE_BYTES).open(file).map_err(|e| store(e.into()))?;
-        Ok(Self { db, lock: Some(lock) })
+        Ok(Self::new(db, Some(lock)))
     }
 
     fn starting_at(self, genesis: &Sealed<Header>) -> Result<Self, Error> {
@@ -144,8 +153,8 @@ impl Store {
     }
 
     pub(super) fn view(&self) -> Result<View, Error> {
-        let txn = self.db.begin_read()?;
-        Ok(View { state: txn.open_table(STATE)?, headers: txn.open_table(HEADERS)?, txn })
+        let (txn, analyzed) = (self.db.begin_read()?, self.analyzed.clone());
+        Ok(View { state: txn.open_table(STATE)?, headers: txn.open_table(HEADERS)?, txn, analyzed })
     }
 
     /// Waits for its turn as the only writer. A view taken afterwards shows what it builds on.
@@ -216,6 +225,13 @@ impl View {
     pub(super) fn code(&self, hash: B256) -> Result<Bytes, Error> {
         let table = self.txn.open_table(CODE)?;
         Ok(table.get(hash.as_slice())?.map(|code| Bytes::copy_from_slice(code.value())).unwrap_or_default())
+    }
+
+    /// The code as revm runs it.
+    pub(super) fn analyzed_code(&self, hash: B256) -> Result<Bytecode, Error> {
+        self.analyzed.get_or_try(hash, || {
+            Bytecode::new_raw_checked(self.code(hash)?).map_err(|error| Error::Corrupted(error.to_string()))
+        })
     }
 
     /// How far `evm_increaseTime` has put the chain's clock ahead, in seconds.
