@@ -2,7 +2,6 @@
 
 use std::{
     collections::{BTreeMap, HashSet},
-    fmt::Write,
     sync::Arc,
 };
 
@@ -13,8 +12,8 @@ use crate::{Store, StoreError, session::Session, signed, unsigned};
 
 const MAX_APPENDS_PER_COMMIT: usize = 4096;
 
-/// Statements insert this many rows, or a power of two below it, so that few need preparing.
-const MAX_ROWS_PER_INSERT: usize = 64;
+/// Statements take this many rows, or a power of two below it, so that few need preparing.
+const MAX_ROWS_PER_STATEMENT: usize = 64;
 
 /// One entry of a mission's log.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -102,6 +101,11 @@ impl Appender {
         tokio::spawn(async move {
             let mut batch = Vec::new();
             while queue.recv_many(&mut batch, MAX_APPENDS_PER_COMMIT).await > 0 {
+                // Under load, the tasks that are ready to run join this commit. At rest it costs no wait.
+                tokio::task::yield_now().await;
+                batch.extend(
+                    std::iter::from_fn(|| queue.try_recv().ok()).take(MAX_APPENDS_PER_COMMIT - batch.len()),
+                );
                 let committed = commit(&pool, &mut batch).await;
                 for (position, append) in batch.drain(..).enumerate() {
                     let _ = append.done.send(match &committed {
@@ -119,6 +123,7 @@ impl Appender {
 /// The appends of one batch that follow on from each other in one mission's log.
 #[derive(Default)]
 struct Run {
+    number: u64,
     from: u64,
     token: i64,
     rows: Vec<EntryRow>,
@@ -131,7 +136,8 @@ async fn commit(pool: &AnyPool, batch: &mut [Append]) -> Result<(Durable, HashSe
     let mut runs = BTreeMap::new();
     for (position, append) in batch.iter_mut().enumerate() {
         let Append { number, expected, token, .. } = *append;
-        let run = runs.entry(number).or_insert_with(|| Run { from: expected, token, ..Run::default() });
+        let run =
+            runs.entry(number).or_insert_with(|| Run { number, from: expected, token, ..Run::default() });
         if (expected, token) == (run.from + run.rows.len() as u64, run.token) {
             run.rows.append(&mut append.rows);
             run.appends.push(position);
@@ -141,29 +147,41 @@ async fn commit(pool: &AnyPool, batch: &mut [Append]) -> Result<(Durable, HashSe
     }
 
     let mut transaction = pool.begin().await?;
+    let mut runs: Vec<_> = runs.into_values().collect();
     let (mut rows, mut freezes) = (Vec::new(), 0);
-    for (number, run) in runs {
-        let advanced: Option<i64> = sqlx::query_scalar(
-            "UPDATE missions SET entries = $1 WHERE number = $2 AND entries = $3 AND session = $4 \
-             RETURNING (SELECT count(*) FROM records WHERE kind = 'freeze')",
-        )
-        .bind(signed(run.from + run.rows.len() as u64))
-        .bind(signed(number))
-        .bind(signed(run.from))
-        .bind(run.token)
-        .fetch_all(&mut *transaction)
-        .await?
-        .pop();
-        if let Some(count) = advanced {
-            freezes = unsigned(count)?;
-            rows.extend(run.rows.into_iter().map(|row| (number, row)));
-        } else {
-            refused.extend(run.appends);
+    for runs in runs.chunks_mut(MAX_ROWS_PER_STATEMENT) {
+        let advanced = advance(&mut transaction, runs).await?;
+        for run in runs {
+            if let Some((_, count)) = advanced.iter().find(|(number, _)| *number == signed(run.number)) {
+                freezes = unsigned(*count)?;
+                rows.extend(run.rows.drain(..).map(|row| (run.number, row)));
+            } else {
+                refused.extend(&run.appends);
+            }
         }
     }
     insert(&mut transaction, rows).await?;
     transaction.commit().await?;
     Ok((Durable { freezes }, refused))
+}
+
+/// Lengthens the logs that are as their runs expect. Gives their numbers, each with the count of freezes.
+async fn advance(connection: &mut AnyConnection, runs: &[Run]) -> Result<Vec<(i64, i64)>, sqlx::Error> {
+    let count = runs.len().next_power_of_two();
+    let mut query = sqlx::query_as(AssertSqlSafe(format!(
+        "UPDATE missions SET entries = run.column2 FROM ({}) AS run \
+         WHERE number = run.column1 AND entries = run.column3 AND session = run.column4 \
+         RETURNING number, (SELECT count(*) FROM records WHERE kind = 'freeze')",
+        values(count)
+    )));
+    let row = |run: &Run| {
+        [signed(run.number), signed(run.from + run.rows.len() as u64), signed(run.from), run.token]
+    };
+    // No mission has the number of the padding.
+    for value in runs.iter().map(row).chain(std::iter::repeat([-1; 4])).take(count).flatten() {
+        query = query.bind(value);
+    }
+    query.fetch_all(connection).await
 }
 
 pub(crate) async fn insert(
@@ -172,12 +190,8 @@ pub(crate) async fn insert(
 ) -> Result<(), sqlx::Error> {
     let mut rows = rows.into_iter();
     while let Some(magnitude) = rows.len().checked_ilog2() {
-        let count = MAX_ROWS_PER_INSERT.min(1 << magnitude);
-        let mut sql = String::from("INSERT INTO entries (mission, seq, hash, body) VALUES ");
-        for first in (1..count * 4).step_by(4) {
-            let separator = if first == 1 { "" } else { "," };
-            let _ = write!(sql, "{separator}(${first},${},${},${})", first + 1, first + 2, first + 3);
-        }
+        let count = MAX_ROWS_PER_STATEMENT.min(1 << magnitude);
+        let sql = format!("INSERT INTO entries (mission, seq, hash, body) {}", values(count));
         let mut query = sqlx::query(AssertSqlSafe(sql));
         for (number, row) in rows.by_ref().take(count) {
             query = query.bind(signed(number)).bind(signed(row.seq)).bind(row.hash).bind(row.body);
@@ -185,4 +199,10 @@ pub(crate) async fn insert(
         query.execute(&mut *connection).await?;
     }
     Ok(())
+}
+
+/// `VALUES` with `count` rows of four parameters.
+fn values(count: usize) -> String {
+    let row = |first: usize| format!("(${first},${},${},${})", first + 1, first + 2, first + 3);
+    format!("VALUES {}", (1..count * 4).step_by(4).map(row).collect::<Vec<_>>().join(","))
 }

@@ -98,6 +98,9 @@ impl Writer {
     pub(crate) async fn run(mut self, stop: CancellationToken) {
         let mut batch = Vec::new();
         while let Some(1..) = stop.run_until_cancelled(self.queue.recv_many(&mut batch, MAX_BATCH)).await {
+            // Under load, the calls that are ready to run join this commit. At rest it costs no wait.
+            tokio::task::yield_now().await;
+            batch.extend(std::iter::from_fn(|| self.queue.try_recv().ok()).take(MAX_BATCH - batch.len()));
             match commit(&mut self.db, &batch).await {
                 Ok(verdicts) => {
                     for ((_, writer), verdict) in batch.drain(..).zip(verdicts) {
