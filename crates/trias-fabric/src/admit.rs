@@ -61,7 +61,7 @@ pub(crate) async fn admit(
         grounds.push(&approved)?;
 
         let basis = grounds.basis(now);
-        let (plan, approval) = (Box::new(mission.plan().clone()), approval.clone());
+        let (plan, approval) = (mission.plan().clone(), approval.clone());
         let mut events = vec![Event::Admitted { version: LOG_VERSION, plan, approval, by_contract, basis }];
         events.extend(doomed.into_iter().flat_map(|doomed| refusal(&mission, doomed, basis)));
         let mut state = State::new(&mission);

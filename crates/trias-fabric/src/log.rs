@@ -7,8 +7,9 @@ use std::{
 
 use alloy_primitives::B256;
 use parking_lot::Mutex;
+use serde::Deserialize;
 use trias_protocol::{
-    Anchor, Approval, Delivered, Entry, Event, Json, LOG_VERSION, LogTree, Mission, MissionId, Progress,
+    Anchor, Approval, Delivered, Entry, Event, Json, LOG_VERSION, LogTree, Mission, MissionId, Plan, Progress,
 };
 use trias_store::{Appended, EntryRow, MissionRow, Store};
 
@@ -44,13 +45,13 @@ pub(crate) struct State {
 
 /// Entries that are in the fold. They are durable once this, or any later append, has been awaited.
 #[derive(Debug)]
-pub(crate) struct Written<'a> {
-    log: &'a Log,
+pub(crate) struct Written {
+    log: Arc<Log>,
     size: u64,
     appended: Result<Appended>,
 }
 
-impl Written<'_> {
+impl Written {
     /// After a failure the fold is ahead of the store, and the log must be loaded again.
     pub(crate) async fn durable(self) -> Result<()> {
         let durable = self.appended?.durable().await?;
@@ -105,15 +106,18 @@ impl Log {
         let id: MissionId = row.id.parse().map_err(|_| FabricError::Damaged("mission has no id".into()))?;
         let broken = |seq, found: String| FabricError::from(Divergence::of_entry(id, seq, found));
         let first = store.entries(row.number, 0, 1).await?.pop();
-        let (entry, hash) = decode(first.as_ref(), 0, id.0).map_err(|found| broken(0, found))?;
-        let Event::Admitted { version, plan, approval, by_contract, .. } = entry.event else {
-            return Err(broken(0, "it does not admit a plan".into()));
-        };
+        let (body, hash) = checked(first, 0, id.0).map_err(|found| broken(0, found))?;
+        let unreadable = |error| broken(0, format!("it does not admit a plan: {error}"));
+        // Before the rest, which a later format may spell differently.
+        let Versioned { version } = serde_json::from_str(&body).map_err(unreadable)?;
         if version != LOG_VERSION {
-            return Err(FabricError::Damaged(format!("log has format {version}, not {LOG_VERSION}")));
+            let fault = format!("the log of {id} has format {version}, and this Trias reads {LOG_VERSION}");
+            return Err(FabricError::Invalid(format!("{fault}; upgrade Trias")));
         }
+        let Admission { plan, approval, by_contract } = serde_json::from_str(&body).map_err(unreadable)?;
+        drop(body);
         let mission =
-            Mission::new(*plan, core.contracts.domain()).map_err(|error| broken(0, error.to_string()))?;
+            Mission::new(plan, core.contracts.domain()).map_err(|error| broken(0, error.to_string()))?;
         if mission.id() != id {
             return Err(broken(0, format!("its plan is that of mission {}", mission.id())));
         }
@@ -123,7 +127,7 @@ impl Log {
         while state.tree.size() < row.entries {
             let mut page = store.entries(row.number, state.tree.size(), PAGE).await?.into_iter();
             for seq in (state.tree.size()..row.entries).take(PAGE as usize) {
-                decode(page.next().as_ref(), seq, state.tree.last().unwrap_or(id.0))
+                decode(page.next(), seq, state.tree.last().unwrap_or(id.0))
                     .and_then(|(entry, hash)| state.take_in(&entry, hash))
                     .map_err(|found| broken(seq, found))?;
             }
@@ -146,7 +150,7 @@ impl Log {
         read(&self.state.lock())
     }
 
-    pub(crate) fn append(&self, events: impl IntoIterator<Item = Event>) -> Written<'_> {
+    pub(crate) fn append(self: &Arc<Self>, events: impl IntoIterator<Item = Event>) -> Written {
         let mut state = self.state.lock();
         let expected = state.tree.size();
         let rows = events.into_iter().map(|event| {
@@ -157,18 +161,18 @@ impl Log {
         let rows: Result<Vec<_>> = rows.collect();
         // Queued under the lock, so that the store sees appends in the order of the log.
         let appended = rows.map(|rows| self.store.append(self.number, expected, rows));
-        Written { log: self, size: state.tree.size(), appended }
+        Written { log: self.clone(), size: state.tree.size(), appended }
     }
 
     /// The root of the log so far, once all of that is durable. The chain must never get ahead of the disk.
-    pub(crate) async fn anchor(&self) -> Result<Anchor> {
+    pub(crate) async fn anchor(self: &Arc<Self>) -> Result<Anchor> {
         let anchor = self.read(|state| state.tree.anchor());
         self.append([]).durable().await?;
         Ok(anchor)
     }
 
     /// The output of a delivery.
-    pub(crate) async fn output(&self, delivered: &Delivered) -> Result<Json> {
+    pub(crate) async fn output(self: &Arc<Self>, delivered: &Delivered) -> Result<Json> {
         if self.unannounced.lock().front().is_some_and(|first| first.seq <= delivered.seq) {
             self.append([]).durable().await?;
         }
@@ -183,14 +187,32 @@ impl Log {
     }
 }
 
-fn decode(row: Option<&EntryRow>, seq: u64, previous: B256) -> std::result::Result<(Entry, B256), String> {
+#[derive(Deserialize)]
+struct Versioned {
+    version: u32,
+}
+
+/// The first entry, read without [`Entry`]: serde buffers a tagged enum, at ten times the plan's size.
+#[derive(Deserialize)]
+struct Admission {
+    plan: Plan,
+    approval: Approval,
+    by_contract: bool,
+}
+
+/// The text of a row that is in its place and unedited, and its hash.
+fn checked(row: Option<EntryRow>, seq: u64, previous: B256) -> std::result::Result<(String, B256), String> {
     let row = row.filter(|row| row.seq == seq).ok_or("it is missing")?;
     let hash = Entry::hash(previous, &row.body);
     if row.hash.parse() != Ok(hash) {
         return Err(format!("its text has the hash {hash}, and it was written as {}", row.hash));
     }
-    let entry: Entry =
-        serde_json::from_str(&row.body).map_err(|error| format!("it is unreadable: {error}"))?;
+    Ok((row.body, hash))
+}
+
+fn decode(row: Option<EntryRow>, seq: u64, previous: B256) -> std::result::Result<(Entry, B256), String> {
+    let (body, hash) = checked(row, seq, previous)?;
+    let entry: Entry = serde_json::from_str(&body).map_err(|error| format!("it is unreadable: {error}"))?;
     if entry.seq != seq {
         return Err(format!("it says that it is entry {}", entry.seq));
     }

@@ -86,7 +86,7 @@ pub struct TaskReport {
     pub waiting_for: Option<Awaiting>,
     /// The verdict that refused it, or one of its candidates.
     #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub verdict: Option<Verdict>,
+    pub verdict: Option<Box<Verdict>>,
 }
 
 /// A mission in a list. It is as of the last checkpoint or pause.

@@ -3,7 +3,7 @@
 use std::{
     collections::HashMap,
     fs::{self, DirBuilder, File},
-    io::Write,
+    io::{self, BufWriter, Write},
     os::unix::fs::{DirBuilderExt, PermissionsExt},
     path::Path,
 };
@@ -64,19 +64,27 @@ pub(crate) fn private_dir(dir: &Path) -> Result<()> {
 }
 
 pub(crate) fn write_json(path: &Path, value: &impl Serialize) -> Result<()> {
-    let mut text = serde_json::to_vec_pretty(value).map_err(|error| NodeError::file(path)(error.into()))?;
-    text.push(b'\n');
-    write(path, &text)
+    write_with(path, |file| {
+        serde_json::to_writer_pretty(&mut *file, value)?;
+        writeln!(file)
+    })
+}
+
+pub(crate) fn write(path: &Path, bytes: &[u8]) -> Result<()> {
+    write_with(path, |file| file.write_all(bytes))
 }
 
 /// Writes a file with mode 0600, whole or not at all.
-pub(crate) fn write(path: &Path, bytes: &[u8]) -> Result<()> {
+fn write_with(
+    path: &Path,
+    contents: impl FnOnce(&mut BufWriter<NamedTempFile>) -> io::Result<()>,
+) -> Result<()> {
     let dir = or_here(path.parent().unwrap_or(path));
     let attempt = || {
         fs::create_dir_all(dir)?;
-        let mut file = NamedTempFile::new_in(dir)?;
-        file.write_all(bytes)?;
-        file.persist(path)?.sync_all()?;
+        let mut file = BufWriter::new(NamedTempFile::new_in(dir)?);
+        contents(&mut file)?;
+        file.into_inner()?.persist(path)?.sync_all()?;
         File::open(dir)?.sync_all()
     };
     attempt().map_err(NodeError::file(path))

@@ -22,8 +22,8 @@ pub use log::{
     Sequel,
 };
 pub use messages::{
-    Anchor, Approval, Checkpoint, CheckpointError, Delivery, Domain, MAX_BATCH, MissionTerms, Parties,
-    Review, SignedResult, decimal,
+    Anchor, Approval, CONTRACTS_VERSION, Checkpoint, CheckpointError, Delivery, Domain, MAX_BATCH,
+    MissionTerms, Parties, Review, SignedResult, decimal,
 };
 pub use plan::{
     Binding, Candidate, Disclosure, Header, Limits, Link, Mission, PLAN_VERSION, Party, Plan, PlanError,

@@ -10,6 +10,9 @@ use serde_json::{Value, json};
 
 use crate::{MissionId, Payee, PlanTree, ServiceId, merkle::Tree, terms::plan_root};
 
+/// The version in the contracts' EIP-712 domain, which every signature binds.
+pub const CONTRACTS_VERSION: &str = "1";
+
 /// The messages as wallets and contracts see them.
 pub(crate) mod typed {
     alloy_sol_types::sol! {
@@ -63,7 +66,13 @@ impl Domain {
     /// The EIP-712 domain.
     pub fn eip712(&self) -> Eip712Domain {
         let chain = U256::from(self.chain_id);
-        Eip712Domain::new(Some("Trias".into()), Some("1".into()), Some(chain), Some(self.collaboration), None)
+        Eip712Domain::new(
+            Some("Trias".into()),
+            Some(CONTRACTS_VERSION.into()),
+            Some(chain),
+            Some(self.collaboration),
+            None,
+        )
     }
 
     fn digest(&self, message: &impl SolStruct) -> B256 {

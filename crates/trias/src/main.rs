@@ -7,16 +7,26 @@ mod output;
 mod render;
 mod signing;
 
-use std::{io, path::PathBuf, process::ExitCode};
+use std::{io, path::PathBuf, process::ExitCode, sync::LazyLock};
 
 use clap::Parser;
 use tracing_subscriber::EnvFilter;
+use trias_chain::SOLC_VERSION;
+use trias_protocol::CONTRACTS_VERSION;
 
 use crate::{context::Context, exit::Failure};
 
+/// Beside glibc's allocator it is quicker across threads, and gives a large plan's memory back.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
+static VERSION: LazyLock<String> = LazyLock::new(|| {
+    format!("{} (contracts {CONTRACTS_VERSION}, solc {SOLC_VERSION})", env!("CARGO_PKG_VERSION"))
+});
+
 /// A governance node for organizations that let software agents do paid work and move money.
 #[derive(Debug, Parser)]
-#[command(version, after_help = exit::HELP)]
+#[command(version = VERSION.as_str(), after_help = exit::HELP)]
 struct Cli {
     /// The directory with trias.toml [default: the working directory]
     #[arg(long, global = true, value_name = "DIR", env = "TRIAS_PROJECT")]

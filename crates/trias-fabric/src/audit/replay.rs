@@ -57,7 +57,7 @@ impl<'a> Replay<'a> {
         if version != LOG_VERSION {
             return Err(format!("the log has format {version}, and this Trias reads {LOG_VERSION}"));
         }
-        let mission = Mission::new(*plan, domain).map_err(|error| error.to_string())?;
+        let mission = Mission::new(plan, domain).map_err(|error| error.to_string())?;
         if mission.id() != audit.id {
             return Err("its plan is not the one that was approved".into());
         }

@@ -1,7 +1,10 @@
 //! The set of freezes. It answers from memory, so a freeze holds whether or not the chain is in reach.
 
 use parking_lot::RwLock;
-use std::{collections::HashMap, sync::Arc};
+use std::{
+    collections::{HashMap, HashSet},
+    sync::Arc,
+};
 use tokio::sync::watch;
 use trias_chain::{CaseStatus, Event};
 use trias_protocol::{MissionId, Scope};
@@ -16,7 +19,9 @@ pub(crate) struct Mirror(Arc<Inner>);
 #[derive(Debug)]
 struct Inner {
     cases: RwLock<Cases>,
-    changed: watch::Sender<()>,
+    changed: watch::Sender<Changes>,
+    /// So that many tasks that find a freeze missing at once read the store once.
+    levelling: tokio::sync::Mutex<()>,
     store: Store,
     bells: Bells,
     notices: Notices,
@@ -32,12 +37,23 @@ struct Cases {
     confirmed: u64,
 }
 
+/// How often any freeze has changed, and that count at the last change in each scope.
+#[derive(Debug, Default)]
+pub(crate) struct Changes {
+    count: u64,
+    latest: HashMap<Scope, u64>,
+}
+
+/// A moment in the mirror's history.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Mark(u64);
+
 /// Proof that some scopes were not frozen when it was made. Only [`Mirror::permit`] makes one.
 #[derive(Debug)]
 pub(crate) struct Permit {
     mirror: Mirror,
     scopes: Vec<Scope>,
-    changed: watch::Receiver<()>,
+    changed: watch::Receiver<Changes>,
 }
 
 impl Permit {
@@ -73,6 +89,7 @@ impl Mirror {
         let mirror = Self(Arc::new(Inner {
             cases: cases.into(),
             changed: watch::Sender::default(),
+            levelling: tokio::sync::Mutex::default(),
             store,
             bells,
             notices,
@@ -101,8 +118,21 @@ impl Mirror {
         }
     }
 
-    pub(crate) fn changes(&self) -> watch::Receiver<()> {
+    pub(crate) fn changes(&self) -> watch::Receiver<Changes> {
         self.0.changed.subscribe()
+    }
+
+    pub(crate) fn mark(&self) -> Mark {
+        Mark(self.0.changed.borrow().count)
+    }
+
+    /// Ends once a freeze in one of `scopes` has changed since `mark`.
+    pub(crate) async fn changed_since(&self, Mark(mark): Mark, scopes: &HashSet<Scope>) {
+        let is_newer = |changes: &Changes| {
+            changes.count > mark && scopes.iter().any(|scope| changes.latest.get(scope) > Some(&mark))
+        };
+        // The sender lives as long as `self`.
+        let _ = self.changes().wait_for(is_newer).await;
     }
 
     /// The freezes that `keep` picks, oldest first.
@@ -141,7 +171,12 @@ impl Mirror {
 
     /// Takes in the freezes of other nodes, if the store's `count` of freezes shows that some are missing.
     pub(crate) async fn level_with(&self, count: u64) -> Result<()> {
-        if self.0.cases.read().stored >= count { Ok(()) } else { self.reload().await }
+        let is_level = || !self.0.store.is_shared() || self.0.cases.read().stored >= count;
+        if is_level() {
+            return Ok(());
+        }
+        let _levelling = self.0.levelling.lock().await;
+        if is_level() { Ok(()) } else { self.reload().await }
     }
 
     /// Takes in every freeze that any node has made.
@@ -230,9 +265,38 @@ impl Mirror {
 
     fn announce(&self, changed: impl IntoIterator<Item = Freeze>) {
         for freeze in changed {
-            self.0.changed.send_replace(());
-            self.0.bells.ring_all();
+            self.0.changed.send_modify(|changes| {
+                changes.count += 1;
+                changes.latest.insert(freeze.scope, changes.count);
+            });
+            match freeze.scope {
+                Scope::Mission(mission) | Scope::Task(mission, _) => self.0.bells.ring(mission),
+                Scope::Everything | Scope::Agent(_) | Scope::Service(_) => self.0.bells.ring_all(),
+            }
             self.0.notices.send(Notice::Freeze(freeze));
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use futures::FutureExt;
+
+    use super::*;
+
+    #[tokio::test]
+    async fn only_a_later_freeze_in_the_same_scope_interrupts_a_checkpoint() {
+        let dir = tempfile::tempdir().unwrap();
+        let store = Store::sqlite(&dir.path().join("trias.db")).await.unwrap();
+        let mirror = Mirror::load(store, Vec::new(), Bells::default(), Notices::new()).await.unwrap();
+        let task = |index| Scope::Task(MissionId([1; 32].into()), index);
+        let freeze = async |index| mirror.freeze(task(index), Origin::Operator, "doubtful").await.unwrap();
+        freeze(0).await;
+
+        let (mark, batch) = (mirror.mark(), HashSet::from([task(0), task(1)]));
+        freeze(2).await;
+        assert_eq!(mirror.changed_since(mark, &batch).now_or_never(), None);
+        freeze(1).await;
+        assert_eq!(mirror.changed_since(mark, &batch).now_or_never(), Some(()));
     }
 }

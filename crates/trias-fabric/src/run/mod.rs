@@ -96,7 +96,7 @@ impl Run {
                 Err(error @ FabricError::Chain(_)) => {
                     books.failed(&error).await?;
                     if !error.is_transient() {
-                        waiters.answer(|| Err(error.clone()));
+                        waiters.answer(|| Err(error));
                     }
                     RETRY_AFTER
                 }
@@ -196,12 +196,12 @@ impl Run {
     }
 
     /// Records that a task cannot go on, unless the log already says just that.
-    fn hold(&self, task: u32, hold: Hold) -> Result<Option<Written<'_>>> {
+    fn hold(&self, task: u32, hold: Hold) -> Result<Option<Written>> {
         let known = self.progress(task, |progress| progress.hold.as_ref() == Some(&hold))?;
         Ok((!known).then(|| self.log.append([Event::Held { task, hold }])))
     }
 
-    fn stop(&self, task: u32, end: End, reason: impl Into<String>) -> Written<'_> {
+    fn stop(&self, task: u32, end: End, reason: impl Into<String>) -> Written {
         self.core.exposure.release(self.id(), task);
         self.log.append([Event::Stopped { task, end, reason: reason.into() }])
     }

@@ -101,10 +101,15 @@ impl Waiters {
         }
     }
 
-    pub(super) fn answer(&mut self, outcome: impl Fn() -> Result<Report>) {
-        for waiter in self.gathered.drain(..) {
+    /// A report is as large as its plan, so none is made for nobody, and the last waiter gets the original.
+    pub(super) fn answer(&mut self, outcome: impl FnOnce() -> Result<Report>) {
+        if self.gathered.is_empty() {
+            return;
+        }
+        let copies = std::iter::repeat_n(outcome(), self.gathered.len());
+        for (waiter, outcome) in self.gathered.drain(..).zip(copies) {
             // The caller may have given up.
-            let _ = waiter.send(outcome());
+            let _ = waiter.send(outcome);
         }
     }
 
@@ -129,17 +134,18 @@ async fn supervise(mut waiters: Waiters) {
         waiters.gather();
         let outcome = run(&core, &mut waiters).await;
         core.runners.show(id, None);
-        match &outcome {
+        let store_failed = matches!(outcome, Err(FabricError::Store(_)));
+        match outcome {
             Ok(None) | Err(FabricError::Store(StoreError::Conflict)) => {}
-            Ok(Some(report)) => waiters.answer(|| Ok(report.clone())),
+            Ok(Some(report)) => waiters.answer(|| Ok(report)),
             Err(error) => {
                 if matches!(error, FabricError::Store(_) | FabricError::Damaged(_)) {
                     core.notices.trouble(Some(id), error.to_string());
                 }
-                waiters.answer(|| Err(error.clone()));
+                waiters.answer(|| Err(error));
             }
         }
-        if matches!(outcome, Err(FabricError::Store(_))) && !core.draining.is_cancelled() {
+        if store_failed && !core.draining.is_cancelled() {
             sleep(RETRY_AFTER).await;
         } else if waiters.leave() {
             return;

@@ -5,6 +5,7 @@
 
 use std::{collections::VecDeque, sync::Arc};
 
+use futures::{StreamExt, stream::FuturesUnordered};
 use tokio::{task::JoinSet, time::sleep};
 use tracing::Instrument;
 use trias_protocol::{End, Mission, Progress};
@@ -14,7 +15,7 @@ use super::{
     task::{Outcome, advance},
     until,
 };
-use crate::Result;
+use crate::{Result, log::Written};
 
 #[derive(Debug)]
 pub(super) struct Scheduler {
@@ -72,21 +73,22 @@ impl Scheduler {
     /// Runs tasks until each has a result, has ended, or is held.
     pub(super) async fn drain(&mut self) -> Result<()> {
         let mut bell = self.run.core.bells.listen(self.run.id());
-        let mut active = JoinSet::new();
+        let (mut active, mut commits) = (JoinSet::new(), FuturesUnordered::new());
         self.unpark();
         loop {
             self.cancel_successors().await?;
             self.launch(&mut active);
-            if active.is_empty() {
+            if active.is_empty() && commits.is_empty() {
                 return Ok(());
             }
             let left = self.due_ms.map(|due| until(due).unwrap_or_default());
             tokio::select! {
                 Some(joined) = active.join_next() => match joined {
-                    Ok((index, outcome)) => self.finished(index, outcome?),
+                    Ok((index, outcome)) => commits.extend(self.finished(index, outcome?).map(Written::durable)),
                     Err(error) if error.is_panic() => std::panic::resume_unwind(error.into_panic()),
                     Err(_) => return Err(crate::FabricError::Stopping),
                 },
+                Some(committed) = commits.next() => committed?,
                 () = bell.rung() => self.unpark(),
                 () = async { sleep(left.unwrap_or_default()).await }, if left.is_some() => self.unpark(),
             }
@@ -109,16 +111,18 @@ impl Scheduler {
         }
     }
 
-    fn finished(&mut self, index: u32, outcome: Outcome) {
+    /// Gives the entry that has yet to be durable, if there is one.
+    fn finished(&mut self, index: u32, outcome: Outcome) -> Option<Written> {
         self.queue_of(index).into_iter().for_each(|queue| queue.active -= 1);
         match outcome {
-            Outcome::Verified => {
+            Outcome::Verified(written) => {
                 for successor in self.successors.get(index as usize).cloned().unwrap_or_default() {
                     if let Some(Some(unmet)) = self.unmet.get_mut(successor as usize) {
                         *unmet -= 1;
                     }
                     self.queue_if_ready(successor);
                 }
+                return written;
             }
             Outcome::Stopped => self.unpaid.push(index),
             Outcome::Parked { due_ms } => {
@@ -126,6 +130,7 @@ impl Scheduler {
                 self.due_ms = self.due_ms.into_iter().chain(due_ms).min();
             }
         }
+        None
     }
 
     async fn cancel_successors(&mut self) -> Result<()> {

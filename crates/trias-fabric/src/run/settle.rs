@@ -1,12 +1,22 @@
 //! Gets verified results paid, in batches, and keeps frozen ones from being paid.
 
-use std::collections::{BTreeSet, HashSet};
+use std::{
+    collections::{BTreeSet, HashSet},
+    sync::Arc,
+    time::Duration,
+};
+
+use tokio::time::sleep;
 
 use trias_chain::{ChainError, Event as ChainEvent, Obstacle, Receipt};
-use trias_protocol::{Awaiting, Checkpoint, End, Event, Hold, Inclusion, SignedResult, TaskProgress};
+use trias_protocol::{
+    Awaiting, Checkpoint, End, Event, Hold, Inclusion, ServiceId, SignedResult, TaskProgress,
+};
 
-use super::books::Books;
+use super::{RETRY_AFTER, Run, books::Books};
 use crate::{FabricError, Result};
+
+const LONGEST_CLAIM_PAUSE: Duration = Duration::from_mins(1);
 
 /// What to do with a verified result.
 enum Course {
@@ -28,12 +38,17 @@ impl Books {
             if self.agreed.is_none() {
                 self.reconcile().await?;
             }
-            let mut freezes = core.mirror.changes();
+            let mark = core.mirror.mark();
             let batch = self.next_batch(&mut queue).await?;
             if batch.is_empty() {
                 break;
             }
             let results = self.results(&batch)?;
+            let paid = |result: &SignedResult| {
+                let candidates: Vec<_> = result.signatures.iter().map(|(candidate, _)| *candidate).collect();
+                run.scopes(result.task, &candidates)
+            };
+            let scopes = results.iter().flat_map(paid).collect();
             let checkpoint = self.sign(run.log.anchor().await?, results)?;
             let delivery = async {
                 self.hand_over(&checkpoint);
@@ -42,7 +57,7 @@ impl Books {
             let sent = tokio::select! {
                 biased;
                 // Dropping the send withdraws it, unless it is signed and so ahead of the freeze anyway.
-                _ = freezes.changed() => None,
+                () = core.mirror.changed_since(mark, &scopes) => None,
                 sent = delivery => Some(sent),
             };
             match sent {
@@ -175,22 +190,15 @@ impl Books {
 
     /// Gives each agent that a checkpoint pays a copy, with which it can be paid without this node.
     fn hand_over(&mut self, checkpoint: &Checkpoint) {
-        let Some(view) = self.run.core.watch.view() else { return };
         let known = self.claimable.len();
         self.claimable.extend(checkpoint.tasks());
         if self.claimable.len() == known {
             return;
         }
+        let (core, checkpoint) = (&self.run.core, Arc::new(checkpoint.clone()));
         for service in checkpoint.payees().iter().map(|(_, payee)| payee.service).collect::<HashSet<_>>() {
-            let (core, checkpoint) = (self.run.core.clone(), checkpoint.clone());
-            self.run.core.errands.spawn(self.run.core.stopped.clone().run_until_cancelled_owned(
-                async move {
-                    let Ok(listing) = core.registry.listing(service, &view).await else { return };
-                    if let Err(error) = core.client.hand_over(&listing.service.endpoint, &checkpoint).await {
-                        tracing::debug!(%service, %error, "a sidecar did not take its claim");
-                    }
-                },
-            ));
+            let errand = self.run.clone().deliver_claim(service, checkpoint.clone());
+            core.errands.spawn(core.stopped.clone().run_until_cancelled_owned(errand));
         }
     }
 
@@ -215,6 +223,33 @@ impl Books {
             self.hand_over(&self.sign(run.log.anchor().await?, results)?);
         }
         Ok(())
+    }
+}
+
+impl Run {
+    /// Keeps trying for as long as the claim could be of use.
+    async fn deliver_claim(self: Arc<Self>, service: ServiceId, checkpoint: Arc<Checkpoint>) {
+        let (core, mut pause) = (&self.core, RETRY_AFTER);
+        loop {
+            if let Some(view) = core.watch.view()
+                && let Ok(listing) = core.registry.listing(service, &view).await
+            {
+                match core.client.hand_over(&listing.service.endpoint, &checkpoint).await {
+                    Err(error) if error.is_transient() => {}
+                    Err(error) => return tracing::warn!(%service, %error, "a sidecar refused its claim"),
+                    Ok(()) => return,
+                }
+            }
+            let is_unpaid =
+                || self.log.read(|state| checkpoint.tasks().iter().any(|task| state.pending.contains(task)));
+            if core.draining.run_until_cancelled(sleep(pause)).await.is_none()
+                || !is_unpaid()
+                || self.ending().is_some()
+            {
+                return;
+            }
+            pause = (pause * 2).min(LONGEST_CLAIM_PAUSE);
+        }
     }
 }
 

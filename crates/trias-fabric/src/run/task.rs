@@ -14,12 +14,15 @@ use super::{
 use crate::{
     Origin, Result, clock,
     inbox::{self, Opinion, Word},
+    log::Written,
 };
 
-/// How far a task got. Whatever it says is durable.
-#[derive(Clone, Copy, Debug)]
+/// How far a task got.
+#[derive(Debug)]
 pub(super) enum Outcome {
-    Verified,
+    /// Its last entry need not be durable yet: a successor's clearance comes later in the same log, and so
+    /// waits for both in one commit.
+    Verified(Option<Written>),
     Stopped,
     /// It should be tried again when something changes, and at `due_ms` at the latest.
     Parked {
@@ -55,7 +58,7 @@ impl Step<'_> {
     /// The books make a transaction task's calls, and ring when they have.
     fn follow_transaction(&self) -> Result<Outcome> {
         self.run.progress(self.index, |task| match task.end() {
-            _ if task.settled => Outcome::Verified,
+            _ if task.settled => Outcome::Verified(None),
             Some(_) => Outcome::Stopped,
             None => {
                 if task.hold.is_none() {
@@ -96,7 +99,7 @@ impl Step<'_> {
 
     async fn conclude(&self, candidate: u8, delivered: Delivered) -> Result<Outcome> {
         let Tier::Reviewed { reviewer } = self.task.tier else {
-            return self.verify(delivered.output, vec![candidate], None).await;
+            return Ok(self.verify(delivered.output, vec![candidate], None));
         };
         let review = Review { mission: self.run.id(), task: self.index, output: delivered.output };
         if let Some(Word::Review { signature }) =
@@ -104,7 +107,7 @@ impl Step<'_> {
         {
             match inbox::opinion(self.run.mission(), review, &signature) {
                 Some(Opinion::Accepts) => {
-                    return self.verify(review.output, vec![candidate], Some(signature)).await;
+                    return Ok(self.verify(review.output, vec![candidate], Some(signature)));
                 }
                 Some(Opinion::Rejects) => {
                     let reason = format!("the reviewer rejected the output (signature {signature})");
@@ -147,7 +150,7 @@ impl Step<'_> {
             for (_, offer) in dissenters.filter_map(|&at| self.run.mission().candidate(self.index, at)) {
                 self.open_case(Scope::Service(offer.service), &reason).await?;
             }
-            return self.verify(output, agreed, None).await;
+            return Ok(self.verify(output, agreed, None));
         }
         if agreed.len() + waits.len() >= quorum
             && let Some(hold) = waits.pop()
@@ -172,16 +175,12 @@ impl Step<'_> {
         self.run.core.mirror.freeze(scope, Origin::Guardian(self.run.id()), reason).await.map(drop)
     }
 
-    async fn verify(&self, output: B256, candidates: Vec<u8>, review: Option<Signature>) -> Result<Outcome> {
-        self.run
-            .log
-            .append([Event::Verified { task: self.index, output, candidates, review }])
-            .durable()
-            .await?;
+    fn verify(&self, output: B256, candidates: Vec<u8>, review: Option<Signature>) -> Outcome {
+        let written = self.run.log.append([Event::Verified { task: self.index, output, candidates, review }]);
         if self.run.log.read(|state| state.pending.len()) >= self.run.core.settings.batch {
             self.run.batch_ready.notify_one();
         }
-        Ok(Outcome::Verified)
+        Outcome::Verified(Some(written))
     }
 
     /// Ends the task as its gravest setback says.

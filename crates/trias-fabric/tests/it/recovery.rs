@@ -70,6 +70,27 @@ async fn in_an_outage_work_goes_on_up_to_the_limit_and_agents_get_their_claims()
 }
 
 #[tokio::test]
+async fn a_sidecar_that_was_down_in_an_outage_gets_its_claim_when_it_is_back() {
+    let mut world = World::new().await;
+    world.settings.checkpoint_every = Duration::from_hours(1);
+    let node = world.node().await;
+    let tasks = vec![task("a", &[0], &[], json!({})), task("b", &[1], &[0], json!({ "block": true }))];
+    world.open(&node, tasks).await;
+    node.fabric.resume().await.unwrap();
+    world.calls.reach("b", 1).await;
+    world.stop_sidecar(0).await;
+    world.link.set(|link| link.outage = true);
+    world.calls.open_gate();
+
+    let dir = world.dir.path().to_owned();
+    let has_claim = async |agent| !trias_agent::claims(&dir.join(agent), 0, 1).await.unwrap().is_empty();
+    eventually("the other agent has its claim", async || has_claim("agent1").await).await;
+    assert!(!has_claim("agent0").await);
+    world.restart_sidecar(0).await;
+    eventually("so has this one", async || has_claim("agent0").await).await;
+}
+
+#[tokio::test]
 async fn an_old_backup_adopts_the_chain_and_nothing_is_run_or_paid_twice() {
     let mut world = World::new().await;
     world.settings.batch = 1;

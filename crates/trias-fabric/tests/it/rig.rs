@@ -2,6 +2,7 @@
 
 use std::{
     fs,
+    net::SocketAddr,
     sync::Arc,
     time::{Duration, SystemTime},
 };
@@ -189,7 +190,8 @@ pub(crate) struct World {
     pub(crate) link: FaultyTransport,
     pub(crate) calls: Arc<Calls>,
     pub(crate) settings: Settings,
-    _sidecars: DropGuard,
+    /// The address of each agent's sidecar, and what keeps it running.
+    sidecars: Vec<(SocketAddr, Option<DropGuard>)>,
 }
 
 pub(crate) struct Node {
@@ -228,12 +230,11 @@ impl World {
 
         let mut settings = Settings::local();
         settings.poll_every = Duration::from_millis(50);
-        let stop = CancellationToken::new();
-        let world = Self {
+        let mut world = Self {
             dir: TempDir::new().unwrap(),
             link: FaultyTransport::new(chain.clone(), 0),
             calls: Arc::new(Calls { log: Mutex::default(), runs: Mutex::default(), gate: Semaphore::new(0) }),
-            _sidecars: stop.clone().drop_guard(),
+            sidecars: Vec::new(),
             chain,
             contracts,
             settings,
@@ -241,12 +242,12 @@ impl World {
         world.write_institution("");
         world.apply_institution().await;
         for agent in 0..AGENTS {
-            world.start_agent(agent, stop.clone()).await;
+            world.start_agent(agent).await;
         }
         world
     }
 
-    async fn start_agent(&self, agent: usize, stop: CancellationToken) {
+    async fn start_agent(&mut self, agent: usize) {
         let Provider { agent: name, principal, .. } = provider(agent);
         let id = AgentId::new(principal.address, &name);
         let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
@@ -256,6 +257,23 @@ impl World {
         self.send(&principal.id, self.contracts.register_service(id, "work", &endpoint, &Release::default()))
             .await;
 
+        self.sidecars.push((listener.local_addr().unwrap(), None));
+        self.serve(agent, listener).await;
+    }
+
+    pub(crate) async fn stop_sidecar(&mut self, agent: usize) {
+        self.sidecars[agent].1 = None;
+        let dir = self.dir.path().join(provider(agent).agent);
+        eventually("the sidecar has stopped", async || !trias_agent::is_running(&dir)).await;
+    }
+
+    pub(crate) async fn restart_sidecar(&mut self, agent: usize) {
+        self.serve(agent, TcpListener::bind(self.sidecars[agent].0).await.unwrap()).await;
+    }
+
+    async fn serve(&mut self, agent: usize, listener: TcpListener) {
+        let (id, name, stop) = (provider(agent).agent_id(), provider(agent).agent, CancellationToken::new());
+        self.sidecars[agent].1 = Some(stop.clone().drop_guard());
         let calls = self.calls.clone();
         let backend = Arc::new(move |call| {
             let calls = calls.clone();

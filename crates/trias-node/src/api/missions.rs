@@ -1,5 +1,7 @@
 //! Missions, their tasks and their reviews.
 
+use std::sync::Arc;
+
 use alloy_primitives::{Address, B256, Signature};
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -107,7 +109,7 @@ pub(crate) struct Submission {
     pub(crate) domain: Domain,
     /// The plan.
     #[schemars(with = "shapes::Object")]
-    pub(crate) plan: Plan,
+    pub(crate) plan: Arc<Plan>,
     /// The approver's signatures.
     #[schemars(with = "shapes::Object")]
     pub(crate) approval: Approval,

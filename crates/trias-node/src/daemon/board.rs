@@ -155,7 +155,7 @@ impl Followed {
     fn take_in(&mut self, body: &str, domain: Domain, tally: Option<&mut Tally>) {
         self.fold = serde_json::from_str(body).ok().and_then(|entry: Entry| {
             if let Event::Admitted { plan, .. } = entry.event {
-                let mission = Mission::new(*plan, domain).ok()?;
+                let mission = Mission::new(plan, domain).ok()?;
                 let (progress, payments) = (Progress::new(&mission), HashMap::new());
                 return Some(Fold { mission, progress, admitted_ms: entry.at_ms, payments });
             }

@@ -114,7 +114,7 @@ pub(super) struct TaskEntry {
     /// The service of `trias.toml` that does it.
     pub(super) service: Option<String>,
     /// In place of a service: calls from the mission's account.
-    pub(super) transaction: Option<TransactionEntry>,
+    pub(super) transaction: Option<Box<TransactionEntry>>,
     /// What one agent is paid for it, in tokens and with fees included.
     pub(super) price: Option<Decimal>,
     /// The tasks that it waits for, beside those whose output it takes.

@@ -30,6 +30,7 @@ use crate::{MAX_NAME_BYTES, Project, files, project::Documents};
 #[derive(Debug)]
 pub struct Draft {
     source: Source,
+    /// Without its tasks, which have become `tasks`.
     file: MissionFile,
     tasks: Vec<DraftTask>,
     fingerprint: String,
@@ -40,7 +41,7 @@ impl Draft {
     /// Reads the mission file at `path`, which may use the files in and below its own directory.
     pub fn read(path: &Path, project: &Project) -> Result<Self, Diagnostic> {
         let source = Source::read(path)?;
-        let file: MissionFile = files::parse_versioned(&source, file::VERSION).map_err(|error| {
+        let mut file: MissionFile = files::parse_versioned(&source, file::VERSION).map_err(|error| {
             if !files::has_key(&source, "domain") {
                 return error;
             }
@@ -54,6 +55,7 @@ impl Draft {
         }
         let mut documents = Documents::new(path.parent().unwrap_or(path), project.dir());
         let tasks = tasks::read(&file, &source, project, &mut documents)?;
+        file.tasks = Vec::new();
         // Of what was written and not of our types, so that a later release gives the same.
         let content = serde_json_canonicalizer::to_vec(&(source.parse::<Value>()?, documents.hashes()))
             .map_err(|error| Diagnostic::new(error.to_string()).in_file(source.name()))?;

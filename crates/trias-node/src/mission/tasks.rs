@@ -25,10 +25,11 @@ const MAX_PLAN_BYTES: usize = 256 << 20;
 pub(super) struct DraftTask {
     /// Its place in the file, such as `tasks[3]`.
     pub(super) at: String,
+    written: usize,
     /// Its candidates count the project's services, and a reviewer is not yet in its tier.
     pub(super) task: Task,
     pub(super) reviewer: Option<String>,
-    pub(super) transaction: Option<TransactionEntry>,
+    pub(super) transaction: Option<Box<TransactionEntry>>,
 }
 
 struct Reader<'a> {
@@ -71,7 +72,7 @@ pub(super) fn read(
         Reader { source, defaults: &file.defaults, services: project.services(), documents, entries, ids };
     let (mut tasks, mut bytes) = (Vec::new(), 0);
     for (index, entry) in entries.iter().enumerate() {
-        let draft = reader.task(entry, format!("tasks[{index}]"))?;
+        let draft = reader.task(entry, index)?;
         let Task { intent, operation, input, output_schema, .. } = &draft.task;
         let schema = output_schema.as_ref().map_or("", Json::as_str);
         bytes += intent.len() + operation.len() + input.as_str().len() + schema.len();
@@ -88,7 +89,7 @@ pub(super) fn read(
     sorted(tasks, source)
 }
 
-fn sorted(tasks: Vec<DraftTask>, source: &Source) -> Result<Vec<DraftTask>, Diagnostic> {
+fn sorted(mut tasks: Vec<DraftTask>, source: &Source) -> Result<Vec<DraftTask>, Diagnostic> {
     let waits = |draft: &DraftTask| draft.task.after.iter().map(|before| *before as usize).collect();
     let order = order::sort(&tasks.iter().map(waits).collect::<Vec<_>>()).map_err(|cycle| {
         let ring: Vec<&DraftTask> =
@@ -104,19 +105,19 @@ fn sorted(tasks: Vec<DraftTask>, source: &Source) -> Result<Vec<DraftTask>, Diag
     })?;
     let places: HashMap<usize, u32> = order.into_iter().zip(0..).collect();
     let place = |written: usize| places.get(&written).copied().unwrap_or_default();
-    let mut tasks: Vec<_> = tasks.into_iter().enumerate().collect();
-    tasks.sort_by_cached_key(|(written, _)| place(*written));
-    for (_, DraftTask { task, .. }) in &mut tasks {
+    tasks.sort_by_cached_key(|draft| place(draft.written));
+    for DraftTask { task, .. } in &mut tasks {
         let positions =
             task.after.iter_mut().chain(task.bindings.iter_mut().map(|binding| &mut binding.task));
         positions.for_each(|position| *position = place(*position as usize));
         task.after.sort_unstable();
     }
-    Ok(tasks.into_iter().map(|(_, draft)| draft).collect())
+    Ok(tasks)
 }
 
 impl Reader<'_> {
-    fn task(&mut self, entry: &TaskEntry, at: String) -> Result<DraftTask, Diagnostic> {
+    fn task(&mut self, entry: &TaskEntry, written: usize) -> Result<DraftTask, Diagnostic> {
+        let at = format!("tasks[{written}]");
         let (tier, candidates) = if entry.transaction.is_some() {
             self.check_transaction(entry, &at)?;
             (Tier::Attested, Vec::new())
@@ -156,7 +157,7 @@ impl Reader<'_> {
             transaction: None,
         };
         let reviewer = entry.verification.as_ref().and_then(|verification| verification.reviewer.clone());
-        Ok(DraftTask { at, task, reviewer, transaction: entry.transaction.clone() })
+        Ok(DraftTask { at, written, task, reviewer, transaction: entry.transaction.clone() })
     }
 
     fn position(&self, id: &str, at: &str) -> Result<u32, Diagnostic> {
@@ -230,7 +231,7 @@ impl Reader<'_> {
             }
         }
         let price = entry.price.as_ref().or(self.defaults.price.as_ref());
-        let mut candidates = Vec::new();
+        let mut candidates = Vec::with_capacity(1 + panel.len() + entry.fallbacks.len());
         if let Some(name) = &entry.service {
             candidates.push(self.candidate(name, price, &format!("{at}.service"))?);
         } else if tier != 2 {

@@ -201,9 +201,9 @@ pub(super) async fn verdicts(desk: Arc<Desk>, which: Which, paging: Paging) -> A
     let report = desk.fabric().report(which.find(&desk).await?.0).await?;
     let mut refusals: Vec<Refusal> = Vec::new();
     for (task, verdict) in report.tasks.into_iter().filter_map(|task| Some((task.id, task.verdict?))) {
-        match refusals.iter_mut().find(|known| known.verdict == verdict) {
+        match refusals.iter_mut().find(|known| known.verdict == *verdict) {
             Some(known) => known.tasks.push(task),
-            None => refusals.push(Refusal { tasks: vec![task], verdict }),
+            None => refusals.push(Refusal { tasks: vec![task], verdict: *verdict }),
         }
     }
     paging.cut((0..).zip(refusals))

@@ -94,7 +94,7 @@ pub(super) async fn show(desk: Arc<Desk>, which: WhichTask, _: Nothing) -> Answe
         from += u64::from(ENTRIES_PER_READ);
     }
     let output = reading.output(index).await?;
-    Ok(TaskDetail { task, input: planned.input.clone(), output, verdict, timeline })
+    Ok(TaskDetail { task, input: planned.input.clone(), output, verdict: verdict.map(|it| *it), timeline })
 }
 
 /// What an entry means for one task, if anything.

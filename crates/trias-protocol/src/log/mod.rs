@@ -2,6 +2,8 @@
 
 mod tree;
 
+use std::sync::Arc;
+
 use alloy_primitives::{B256, Keccak256, Signature};
 use serde::{Deserialize, Serialize};
 use trias_input::{Decimal, Timestamp};
@@ -42,7 +44,7 @@ impl Entry {
 pub enum Event {
     /// The node took the signed plan, and checked every task on `basis`. `by_contract` is set when the
     /// approval is not a plain signature and the chain vouched for it.
-    Admitted { version: u32, plan: Box<Plan>, approval: Approval, by_contract: bool, basis: Basis },
+    Admitted { version: u32, plan: Arc<Plan>, approval: Approval, by_contract: bool, basis: Basis },
     /// The budget is in escrow, under a fee of `fee_bps` basis points.
     Funded { fee_bps: u16 },
     /// A reorg took back the funding.

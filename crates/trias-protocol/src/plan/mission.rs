@@ -1,6 +1,6 @@
 //! A plan tied to one deployment: checked, hashed, and ready to be signed or run.
 
-use std::collections::HashSet;
+use std::{collections::HashSet, sync::Arc};
 
 use alloy_primitives::{B256, keccak256};
 use serde::Serialize;
@@ -12,7 +12,7 @@ use crate::{Domain, MissionId, MissionTerms, Offer, Parties, PlanTree, TaskTerms
 /// A plan that is known to be well formed, with what the contracts know of it.
 #[derive(Debug)]
 pub struct Mission {
-    plan: Plan,
+    plan: Arc<Plan>,
     tree: PlanTree,
     terms: MissionTerms,
     domain: Domain,
@@ -47,7 +47,8 @@ pub enum PlanError {
 
 impl Mission {
     /// Checks and hashes `plan`, which may come from anybody.
-    pub fn new(plan: Plan, domain: Domain) -> Result<Self, PlanError> {
+    pub fn new(plan: impl Into<Arc<Plan>>, domain: Domain) -> Result<Self, PlanError> {
+        let plan = plan.into();
         let header = &plan.header;
         if plan.version != PLAN_VERSION {
             return Err(PlanError::Version(plan.version));
@@ -92,7 +93,7 @@ impl Mission {
     }
 
     /// The plan in full.
-    pub fn plan(&self) -> &Plan {
+    pub fn plan(&self) -> &Arc<Plan> {
         &self.plan
     }
 
@@ -175,19 +176,19 @@ fn terms(header: &Header, offers: &[Offer], index: u32, task: &Task) -> Result<T
     if matches!(task.tier, Tier::Consensus { .. }) && principals.len() < task.candidates.len() {
         return Err(fault("has two agents of one principal on its panel; each must answer to another"));
     }
-    let offers = task.candidates.iter().map(|candidate| {
+    // Sized by hand: `collect` would make room for four, in each of up to 100,000 tasks.
+    let mut priced = Vec::with_capacity(task.candidates.len());
+    for candidate in &task.candidates {
         let offer =
             offers.get(candidate.provider as usize).ok_or_else(|| fault("names an unlisted provider"))?;
         let price = candidate.price.to_units(header.token.decimals);
-        Ok(Offer {
-            price: price.ok_or_else(|| fault("has a price that the token cannot express"))?,
-            ..*offer
-        })
-    });
+        let price = price.ok_or_else(|| fault("has a price that the token cannot express"))?;
+        priced.push(Offer { price, ..*offer });
+    }
     Ok(TaskTerms {
         index,
         tier: task.tier,
-        offers: offers.collect::<Result<_, PlanError>>()?,
+        offers: priced,
         predecessors: task.after.clone(),
         calls: task.transaction.as_ref().map(|it| it.calls.clone()).unwrap_or_default(),
         spec: canonical_hash(task)?,

@@ -1,7 +1,7 @@
 //! One task of a plan.
 
 use alloy_primitives::{Address, B256};
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer, Serialize};
 use trias_input::Decimal;
 
 use crate::{Call, Json, Tier};
@@ -25,6 +25,7 @@ pub struct Task {
     /// How its result is verified.
     pub tier: Tier,
     /// Who may do it: all at once for a consensus, else the first that can.
+    #[serde(deserialize_with = "without_spare_room")]
     pub candidates: Vec<Candidate>,
     /// The JSON Schema that the output must match.
     pub output_schema: Option<Json>,
@@ -37,6 +38,11 @@ pub struct Task {
     /// Makes it a transaction task, which has no candidates and no output.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub transaction: Option<Box<Transaction>>,
+}
+
+/// A list grows by four at first, which counts in a plan of 100,000 tasks.
+fn without_spare_room<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<Candidate>, D::Error> {
+    Box::<[Candidate]>::deserialize(deserializer).map(Vec::from)
 }
 
 /// Calls from the sponsor's account, and what the approver is told that they do.

@@ -55,8 +55,9 @@ pub(crate) async fn run(args: &Args) -> Result<Exit, Failure> {
     say(format_args!("{:.0} tasks/s: {tasks} tasks in {:.2} s", figures.tasks_per_s, figures.seconds))?;
     say(format_args!("{} gas for each task", figures.gas_per_task))?;
     say(format_args!("a task takes {}", spread(figures.latency_ms)))?;
-    if let Some(latency) = figures.freeze_ms {
-        say(format_args!("a freeze takes {}", spread(latency)))?;
+    if let Some((heard, durable)) = figures.freeze_ms.zip(figures.freeze_durable_ms) {
+        say(format_args!("a freeze stops dispatch in {}", spread(heard)))?;
+        say(format_args!("and is on disk in {}", spread(durable)))?;
     }
     if let Some(bytes) = figures.peak_memory_bytes {
         say(format_args!("{} MiB at the peak, with the chain and the sidecars", bytes >> 20))?;

@@ -5,6 +5,7 @@ mod audit;
 mod bench;
 mod check;
 mod checking;
+mod completions;
 mod demo;
 mod deploy;
 mod eval;
@@ -83,6 +84,8 @@ pub(crate) enum Command {
     Store(store::Command),
     /// Measure the speed, gas and memory of the whole path
     Bench(bench::Args),
+    /// Print the completions for a shell
+    Completions(completions::Args),
     #[command(hide = true)]
     ExampleAgent(example_agent::Args),
 }
@@ -113,6 +116,7 @@ impl Command {
             Self::Audit(command) => block_on(audit::run(&command, context)),
             Self::Store(command) => block_on(store::run(&command, context)),
             Self::Bench(args) => block_on(bench::run(&args)),
+            Self::Completions(args) => completions::run(&args),
             Self::ExampleAgent(args) => example_agent::run(&args),
         }
     }
