@@ -11,6 +11,9 @@ use crate::{
     tokens::{self, Asset, Tokens},
 };
 
+/// Evidence lists this many amounts and recipients of a call, since each may have a finding that repeats it.
+const MAX_SHOWN: usize = 16;
+
 /// All the calls of a proposal, with those inside other calls laid out in order.
 #[derive(Debug, Default)]
 pub(crate) struct Reading {
@@ -145,14 +148,19 @@ impl Action {
     /// A line of evidence.
     pub(crate) fn describe(&self, tokens: &Tokens<'_>) -> String {
         let mut text = format!("{} at {}", self.function, self.contract);
-        for leg in &self.legs {
+        for leg in self.legs.iter().take(MAX_SHOWN) {
             let _ = write!(text, "; {}: {}", leg.label, leg.show(tokens));
         }
         if let Kind::Approval { spender } = self.kind {
             let _ = write!(text, "; spender: {spender}");
         }
-        for recipient in &self.recipients {
+        for recipient in self.recipients.iter().take(MAX_SHOWN) {
             let _ = write!(text, "; recipient: {recipient}");
+        }
+        let more =
+            self.legs.len().saturating_sub(MAX_SHOWN) + self.recipients.len().saturating_sub(MAX_SHOWN);
+        if more > 0 {
+            let _ = write!(text, "; and {more} more");
         }
         format!("{text} ({})", self.place)
     }

@@ -8,6 +8,8 @@ use crate::path::{self, Fault, Segment};
 
 /// The parser needs some fifty times the memory of its text, so large files are read piecewise.
 const PART_BYTES: usize = 256 * 1024;
+/// A list that is written inline cannot be cut.
+const MAX_PART_BYTES: usize = 16 << 20;
 
 pub(crate) fn parse<T: DeserializeOwned>(text: &str) -> Result<T, Fault> {
     let offset = |error: &toml::de::Error| error.span().map(|span| span.start);
@@ -98,6 +100,11 @@ fn parts(text: &str) -> impl Iterator<Item = (usize, &str)> {
 
 pub(crate) fn parse_in_parts<T: DeserializeOwned>(text: &str, mut visit: impl FnMut(T)) -> Result<(), Fault> {
     for (start, part) in parts(text) {
+        if part.len() > MAX_PART_BYTES {
+            let error = Diagnostic::new("more than the limit of 16 MiB follows with no [[header]]")
+                .with_help("write long lists as [[tables]], or the file as JSON");
+            return Err(Fault { offset: Some(start), path: String::new(), error });
+        }
         visit(parse(part).map_err(|fault| Fault {
             offset: fault.offset.map(|offset| start + offset),
             // An index would count from the start of the part.

@@ -25,6 +25,7 @@ const OPERATION: &str = "proposed_tx.operation";
 const ASSET: &str = "proposed_tx.asset";
 const AMOUNT: &str = "proposed_tx.amount";
 
+pub(crate) const UNWRAP_SAFE: &str = "list the calls that the Safe is to make, with the Safe as their `from`";
 const SIMULATE: &str = "give a chain to simulate on";
 
 pub(crate) fn call_place(index: usize) -> String {
@@ -105,6 +106,9 @@ impl<'a> Review<'a> {
     fn unread_calls(&mut self) {
         for unread in &self.reading.unread {
             match self.effects {
+                None if self.reading.other_account == Some(unread.contract) => {
+                    self.out.lack(&unread.place, &unread.why, UNWRAP_SAFE);
+                }
                 None => self.out.lack(
                     &unread.place,
                     format!("the call can be neither decoded nor simulated: {}", unread.why),

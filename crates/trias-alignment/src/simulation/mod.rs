@@ -25,6 +25,7 @@ use self::machine::Job;
 use crate::{
     Proposal,
     action::{Kind, Reading},
+    rules,
     tokens::{Asset, Tokens},
 };
 
@@ -117,7 +118,7 @@ impl SimulationError {
     pub(crate) fn mend(&self) -> &'static str {
         match self {
             Self::NoAccount => "give each call its `from`",
-            Self::Relayed(_) => "list the calls that the Safe is to make, with the Safe as their `from`",
+            Self::Relayed(_) => rules::UNWRAP_SAFE,
             Self::WrongChain { .. } => "use an RPC of that chain, or correct `metadata.chain_id`",
             Self::Chain(_) | Self::Evm(_) => "try again, or use another RPC",
             Self::TooLarge(_) => "split the proposal",

@@ -133,6 +133,8 @@ fn calldata_cannot_grow_into_more_than_the_limits() {
         let amounts = format!("[{}]", vec!["1000000"; count].join(","));
         proposal(&format!("withdraw {count} USDC"), [call(OTHER, "leave(uint256[])", &amounts)])
     };
+    let wrong = aligner().decode(&proposal("withdraw 1 USDC", leave(20).calls), now());
+    assert!(wrong.findings[0].evidence[1].contains("; and 4 more"), "{wrong:?}");
     // A list of 2,000 calls, all of which are the same 64,000 bytes.
     let words = [32, 2000]
         .into_iter()

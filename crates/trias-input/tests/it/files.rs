@@ -124,6 +124,12 @@ fn a_large_file_is_read_in_parts_and_keeps_its_lines() {
 }
 
 #[test]
+fn an_inline_list_too_long_to_parse_in_little_memory_is_refused() {
+    let source = Source::new("m.toml", format!("tasks = [{}]", "{ price = 1 }, ".repeat(1_200_000)));
+    assert!(source.parse_in_parts(|_: Mission| {}).unwrap_err().cause().contains("limit of 16 MiB"));
+}
+
+#[test]
 fn folding_keys_leaves_values_alone() {
     let source = Source::new("f", r#"{" Amount " : "A\": B", "List": ["C"]}"#);
     assert_eq!(source.with_folded_keys().text(), r#"{"amount" : "A\": B", "list": ["C"]}"#);
