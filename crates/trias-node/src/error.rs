@@ -17,8 +17,8 @@ pub enum NodeError {
     /// Something that a person wrote is wrong.
     #[error(transparent)]
     Input(#[from] Diagnostic),
-    /// It needs keys that are not at hand. Each entry says who must do what.
-    #[error("this waits for keys that are not in this project:\n  {}", .0.join("\n  "))]
+    /// It needs keys that are not at hand, or gas. Each entry says who must do what.
+    #[error("this waits for others:\n  {}", .0.join("\n  "))]
     Unsigned(Vec<String>),
     /// A transaction failed.
     #[error("{signer} could not {action}: {cause}")]

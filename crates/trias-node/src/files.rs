@@ -17,6 +17,19 @@ use trias_input::{Diagnostic, Source};
 
 use crate::{NodeError, Result, units::Whole};
 
+/// Parsing TOML takes some 30 times its size in memory.
+const MAX_WRITTEN_BYTES: usize = 64 << 20;
+
+/// Reads a file that people write, and that refers to other files for whatever is large.
+pub(crate) fn read_written(path: &Path) -> Result<Source, Diagnostic> {
+    let source = Source::read(path)?;
+    if source.text().len() > MAX_WRITTEN_BYTES {
+        let fault = Diagnostic::new("the file is larger than the limit of 64 MiB").in_file(source.name());
+        return Err(fault.with_help("move large values to files of their own, or split it"));
+    }
+    Ok(source)
+}
+
 /// Reads a format whose newest version is `newest`. A later one is refused for its version, and not for
 /// whichever of its keys is new.
 pub(crate) fn parse_versioned<T: DeserializeOwned>(source: &Source, newest: u32) -> Result<T, Diagnostic> {

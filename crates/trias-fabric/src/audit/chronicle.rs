@@ -81,16 +81,18 @@ impl Chronicle {
             other => other?,
         }
 
-        let (events, newest) = events(rpc, contracts, until.unwrap_or(u64::MAX)).await?;
+        let (events, newest) = events(rpc, contracts).await?;
         let block = until.unwrap_or(newest);
         let mut chronicle = Self { block, stops_early: until.is_some(), ..Self::default() };
-        for (at, event) in events.into_iter().filter(|(at, _)| *at <= block) {
+        // A file may be newer than `until`, and is not to blame for an agent that registered in between.
+        let is_timeless = |event: &Event| matches!(event, Event::Wired { .. } | Event::KeyChanged { .. });
+        for (at, event) in events.into_iter().filter(|(at, event)| *at <= block || is_timeless(event)) {
             chronicle.take_in(event, at);
         }
         if chronicle.wired != Some(at) {
             let first = contracts.first_block;
             findings
-                .add(Severity::Fault, format!("the contracts were not set up in blocks {first} to {block}"));
+                .add(Severity::Fault, format!("the contracts were not set up in blocks {first} to {newest}"));
         }
         Ok(chronicle)
     }
@@ -119,25 +121,23 @@ impl Chronicle {
     }
 }
 
-/// Each event with its block, and the newest block. It reads on past `until` only as far as it must.
-async fn events(rpc: &Rpc, contracts: &Deployment, until: u64) -> Result<(Vec<(u64, Event)>, u64)> {
+/// Each event with its block, and the newest block.
+async fn events(rpc: &Rpc, contracts: &Deployment) -> Result<(Vec<(u64, Event)>, u64)> {
     let start = Cursor::starting_at(contracts.first_block);
     let mut follower = Follower::new(rpc.clone(), contracts.addresses(), start, FollowerConfig::default());
     let (mut events, mut setbacks) = (Vec::new(), 0);
     loop {
-        // The follower checks each range once more at the next poll.
-        let read_before = follower.cursor().next_block();
         let trouble = match follower.poll().await {
             Ok(update) => {
-                let (logs, rewound) = match update.change {
-                    Change::Extend(logs) => (logs, false),
+                let logs = match update.change {
+                    Change::Extend(logs) => logs,
                     Change::Rewind { from_block, logs } => {
                         events.retain(|(block, _)| *block < from_block);
-                        (logs, true)
+                        logs
                     }
                 };
                 events.extend(logs.iter().filter_map(|log| Some((log.block_number, Event::decode(log)?))));
-                if update.caught_up || (read_before > until && !rewound) {
+                if update.caught_up {
                     return Ok((events, update.heads.latest.number));
                 }
                 if update.progressed {

@@ -27,7 +27,10 @@ pub async fn prove(
     let name = file.name().to_owned();
     let fault = |cause: String, mend: &str| Diagnostic::new(cause).with_help(mend).in_file(&name);
     let listed = "`trias audit verify` lists the missions, their entries and what is anchored";
-    let wanted = mission.to_ascii_lowercase();
+    // Ids are shown as `0x1234…cdef`, or without the end.
+    let wanted = mission.trim().to_ascii_lowercase();
+    let (start, end) = wanted.split_once('…').unwrap_or((&wanted, ""));
+    let start = format!("0x{}", start.trim_start_matches("0x"));
 
     // What else is wrong with the file does not matter, as long as the proof leads to an anchored root.
     let mut ignored = Findings::default();
@@ -35,7 +38,7 @@ pub async fn prove(
     while let Some(line) = file.next() {
         match line {
             Ok(Line::Mission { id, entries, .. }) => {
-                inside = id.to_string().starts_with(&wanted);
+                inside = id.to_string().starts_with(&start) && id.to_string().ends_with(end);
                 if inside && log.replace((id, Trail::new(id, entries))).is_some() {
                     return Err(
                         fault(format!("several missions start with {mission}"), "give more digits").into()

@@ -40,7 +40,7 @@ pub struct Draft {
 impl Draft {
     /// Reads the mission file at `path`, which may use the files in and below its own directory.
     pub fn read(path: &Path, project: &Project) -> Result<Self, Diagnostic> {
-        let source = Source::read(path)?;
+        let source = files::read_written(path)?;
         let mut file: MissionFile = files::parse_versioned(&source, file::VERSION).map_err(|error| {
             if !files::has_key(&source, "domain") {
                 return error;

@@ -56,7 +56,7 @@ impl Project {
             return Err(Diagnostic::new(format!("there is no project here: {} is missing", path.display()))
                 .with_help("name the project with --project DIR, or make one with `trias init DIR`"));
         }
-        let source = Source::read(&path)?;
+        let source = files::read_written(&path)?;
         let config: Config = files::parse_versioned(&source, config::VERSION)?;
         let services = services::resolve(&config.services, &source, &mut Documents::new(dir, dir))?;
         let project = Self { dir: dir.to_owned(), source, config, services, is_scratch: false };

@@ -91,9 +91,9 @@ impl NodeTable {
             settings.max_unanchored = tokens.clone();
         }
         if let Some(gwei) = &self.max_fee_gwei {
-            settings.sender.max_fee_per_gas = gwei.to_units(9).ok_or_else(|| {
-                fault("max_fee_gwei", "this is not a whole number of wei")
-                    .with_help("give at most 9 decimals")
+            settings.sender.max_fee_per_gas = gwei.to_units(9).filter(|wei| *wei > 0).ok_or_else(|| {
+                fault("max_fee_gwei", "this is out of range")
+                    .with_help("give more than 0, with at most 9 decimals")
             })?;
         }
         for (index, rule) in self.egress.iter().enumerate() {

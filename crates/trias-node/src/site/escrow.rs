@@ -4,7 +4,7 @@ use trias_chain::MissionStatus;
 use trias_protocol::{Approval, Mission, Party};
 
 use super::{Site, Step};
-use crate::{Result, now};
+use crate::Result;
 
 impl Site {
     /// What puts a mission's budget into escrow.
@@ -29,11 +29,10 @@ impl Site {
 
     /// What credits the rest of an ended mission's escrow to its sponsor, once the contracts allow it.
     pub async fn refund_steps(&self, mission: &Mission) -> Result<Vec<Step>> {
+        let time = self.time().await?;
         let record = self.contracts().mission(mission.id()).await?.filter(|record| match record.status {
             MissionStatus::Finished => true,
-            MissionStatus::Cancelled | MissionStatus::Expired => {
-                now().unix().unsigned_abs() > record.claims_until
-            }
+            MissionStatus::Cancelled | MissionStatus::Expired => time > record.claims_until,
             MissionStatus::Open | MissionStatus::Closed => false,
         });
         Ok(Vec::from_iter(record.map(|record| {

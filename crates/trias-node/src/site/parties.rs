@@ -37,6 +37,14 @@ impl Site {
         })
     }
 
+    /// As [`Self::party`], for an agent's owner, who need not have the institution's file.
+    pub fn account_of(&self, name: &str) -> Result<Party> {
+        if parse_address(name)?.is_some() || self.institution().current().is_ok() {
+            return self.party(name);
+        }
+        Ok(self.keyring().pick(Some(name))?)
+    }
+
     /// "My key", for a command that anybody may run: the party that `--as` names, or without a name the
     /// only one whose key is at hand beside the node's.
     pub fn signer(&self, name: Option<&str>) -> Result<Party> {

@@ -94,14 +94,14 @@ impl Site {
             contracts.institution(),
             contracts.nominee()
         )?;
-        let digest = self.institution().current()?.digest();
+        let digest = self.institution().current().ok().map(|edition| edition.digest());
         Ok(Powers {
             governor: self.governor().await?,
             nominee: nominee.map(|nominee| self.holder(nominee)),
             constitution,
             amendment,
             institution,
-            institution_matches: institution.is_some_and(|applied| applied.digest == digest),
+            institution_matches: institution.is_some_and(|applied| Some(applied.digest) == digest),
             accounts: self.seats().await?,
             treasury: self.treasury().await?,
         })

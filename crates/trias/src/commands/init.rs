@@ -48,14 +48,14 @@ pub(crate) fn run(args: &Args) -> Result<Exit, Failure> {
         say_json(&json!({ "dir": dir, "files": files }))?;
     } else if !network.is_local() {
         say(format_args!(
-            "Wrote a project for {network} to {}. In that directory, make its keys:\n",
+            "Wrote a project for {network} to `{}`. In that directory, make its keys:\n",
             Plain(&dir)
         ))?;
         say(format_args!("  {STRONG}trias key new --enroll {PARTIES}{STRONG:#}\n"))?;
         say(format_args!("Then see what the contracts cost: {STRONG}trias deploy --dry-run{STRONG:#}"))?;
     } else {
         let dir = Plain(&dir);
-        say(format_args!("Wrote a project to {dir}:\n\n  {TOUR}\n"))?;
+        say(format_args!("Wrote a project to `{dir}`:\n\n  {TOUR}\n"))?;
         say(format_args!("In that directory, try: {STRONG}trias run mission.toml{STRONG:#}"))?;
     }
     Ok(Exit::Done)

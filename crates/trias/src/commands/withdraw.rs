@@ -26,7 +26,7 @@ pub(crate) struct Args {
 pub(crate) async fn run(args: &Args, context: &Context) -> Result<Exit, Failure> {
     let site = Site::open(context.project()?).await?;
     let owner = args.who.party(&site)?;
-    let to = args.to.as_ref().map_or_else(|| Ok(owner.clone()), |name| site.party(name))?;
+    let to = args.to.as_ref().map_or_else(|| Ok(owner.clone()), |name| site.account_of(name))?;
     let (amount, tx) = site.withdraw(&owner, &to).await?;
     if args.json {
         say_json(

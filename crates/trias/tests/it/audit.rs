@@ -34,7 +34,7 @@ fn promise_7_a_stranger_needs_only_the_file_and_an_rpc_url() {
     assert_eq!((&found["findings"], &mission["anchored"]), (&json!([]), &mission["entries"]));
     assert_eq!(["verdicts", "signatures", "payments"].map(|key| &mission[key]), [4, 3, 3]);
 
-    let proof = audit(&["prove", "audit.jsonl", "--mission", &id[..10], "--entry", "3"]);
+    let proof = audit(&["prove", "audit.jsonl", "--mission", &format!("{}…", &id[..10]), "--entry", "3"]);
     stranger.write("proof.jsonl", &proof.exits(0).says("delivered").stdout);
     audit(&["verify", "proof.jsonl"]).exits(0).says("entry 3: under the root");
     for file in ["audit.jsonl", "proof.jsonl"] {
@@ -59,6 +59,9 @@ fn a_project_on_the_embedded_chain_is_audited_in_place_and_no_other_file_is_over
     assert_eq!(project.trias(EXPORT).exits(0).json()["missions"], 5);
     assert_eq!(fs::metadata(project.path("audit.jsonl")).unwrap().permissions().mode() & 0o777, 0o600);
     project.trias(VERIFY).exits(0).says("spending-review").says("not anchored").says("VERIFIED");
+
+    // Its agents had not registered by then, which is no fault of the file.
+    project.trias(&[VERIFY, &["--block", "1"]].concat()).exits(0).says("only the node's word");
 
     let (export, mission) = (project.read("audit.jsonl"), project.read("mission.toml"));
     let saved_on_windows = format!("\u{feff}{}", export.replace('\n', "\r\n"));

@@ -98,7 +98,7 @@ fn a_mission_that_does_not_fit_the_institution_or_the_chain_is_refused_before_es
 }
 
 #[test]
-fn a_file_that_is_named_many_times_meets_its_limit_before_it_fills_the_memory() {
+fn a_mission_meets_a_limit_before_it_fills_the_memory() {
     let project = Project::scripted();
     project.write("large.json", format!(r#"{{"description": "{}"}}"#, "x".repeat(1 << 20)));
     let task = |id, rest: &str| {
@@ -109,6 +109,8 @@ fn a_file_that_is_named_many_times_meets_its_limit_before_it_fills_the_memory() 
     project.run().exits(2).says("tasks[0].input[15]: ").says("the limit of 16 MiB");
     project.mission(&(0..2000).map(|id| task(id, r#"output_schema = "large.json""#)).collect::<String>());
     project.run().exits(2).says("tasks[255]: ").says("the limit of 256 MiB");
+    project.mission(&task(0, &"#".repeat(64 << 20)));
+    project.run().exits(2).says("the limit of 64 MiB");
 }
 
 #[test]

@@ -181,12 +181,14 @@ fn promise_5_an_agent_gets_its_money_with_the_command_line_once_the_node_is_gone
 fn one_command_puts_an_agent_to_paid_work_and_never_changes_its_version() {
     let world = World::new();
     world.owner(&format!("{SERVE} --mcp-tool t -- false")).exits(2).says("cannot be asked for its schemas");
+    world.owner(&format!("{SERVE} -- ./agent.py")).exits(2).says("no executable file");
+    world.owner("gov show").exits(0).says("Governor");
     world.owner("agent list").exits(0).says("No agent is registered");
     let (sidecar, at) = world.serve();
     world.hire(&at, r#"tasks = [{ id = "t", intent = "Echo", service = "echo", price = 10 }]"#);
     world.project.run().exits(0);
     eventually("the sidecar has its claim", || !world.claims().is_empty());
-    world.owner("withdraw --as acme").exits(0).says("9.9");
+    world.owner("withdraw --as acme --to helper").exits(0).says("9.9");
 
     world.owner(&format!("{SERVE} -- cat")).exits(1).says("another sidecar");
     world.owner("service publish helper echo -- tac").exits(1).says("its sidecar is running");

@@ -17,7 +17,7 @@ pub use self::{
     listing::{AgentListing, ServiceListing},
     services::Serving,
 };
-use super::{Awaited, Owner, Progress, Site, Step, Taken, parse_address};
+use super::{Awaited, Owner, Progress, Site, Step, Taken};
 use crate::{MAX_NAME_BYTES, NodeError, Result, moment, now};
 
 /// An agent of one principal, registered or not. The principal's key signs each change; where it is not
@@ -49,14 +49,6 @@ impl Site {
             })?,
         };
         Ok(Agent { site: self.clone(), name, principal })
-    }
-
-    /// An address, an entity or a key at hand. An agent's owner need not have the institution's file.
-    fn account_of(&self, name: &str) -> Result<Party> {
-        if parse_address(name)?.is_some() || self.institution().current().is_ok() {
-            return self.party(name);
-        }
-        Ok(self.keyring().pick(Some(name))?)
     }
 
     async fn principal_at_hand(&self, agent: &str) -> Result<Option<Party>> {

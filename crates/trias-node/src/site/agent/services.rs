@@ -83,6 +83,7 @@ impl Agent {
         let mut stake = stake.map(|stake| site.units_of(stake)).transpose()?.unwrap_or(0);
         for service in &services {
             stake = stake.max(site.stake_of(service)?);
+            service.check_program(site.project())?;
             self.check_fits(service, endpoint.is_some()).await?;
         }
         let sidecar = site.sidecar(&owner, &services).await?.ok_or_else(|| {
