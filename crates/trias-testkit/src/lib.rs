@@ -11,6 +11,7 @@ mod anvil;
 mod damage;
 mod faulty;
 mod lag;
+mod mutator;
 mod postgres;
 
 use std::time::Duration;
@@ -18,6 +19,7 @@ use std::time::Duration;
 pub use anvil::{Anvil, foundry_tool};
 pub use damage::damaged;
 pub use faulty::{Conditions, FaultyTransport, Rates, Reply};
+pub use mutator::Mutator;
 pub use postgres::Postgres;
 
 /// Waits for a condition, and fails the test if it does not hold within a minute.

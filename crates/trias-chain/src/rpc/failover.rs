@@ -18,6 +18,7 @@ use alloy::{
     },
     transports::{BoxTransport, TransportError, TransportErrorKind, TransportFut},
 };
+use parking_lot::Mutex;
 use tokio::time::{sleep, timeout};
 use tower::ServiceExt;
 
@@ -53,12 +54,14 @@ pub(super) struct Failover {
     pub(super) config: RpcConfig,
     /// The endpoint that answered last. Staying with it keeps reads consistent.
     preferred: AtomicUsize,
+    /// Why the latest request got no answer, if it got none.
+    pub(super) trouble: Mutex<Option<String>>,
 }
 
 impl Failover {
     pub(super) fn new(endpoints: Vec<Endpoint>, config: RpcConfig) -> Self {
         let chain_id = config.chain_id.map_or_else(OnceLock::new, OnceLock::from);
-        Self { endpoints, chain_id, config, preferred: AtomicUsize::new(0) }
+        Self { endpoints, chain_id, config, preferred: AtomicUsize::new(0), trouble: Mutex::default() }
     }
 
     /// Moves on from an endpoint that answers but seems to be behind.
@@ -80,6 +83,7 @@ impl Failover {
                         if failure.is_some() {
                             self.preferred.store(index, Relaxed);
                         }
+                        *self.trouble.lock() = None;
                         return Ok(answer);
                     }
                     Err(error) => error,
@@ -88,6 +92,7 @@ impl Failover {
                     .max(error.as_transport_err().and_then(TransportErrorKind::retry_after).unwrap_or(wait));
                 let error = endpoint.blame(error);
                 tracing::debug!(%error, "an RPC request failed");
+                *self.trouble.lock() = Some(error.cause());
                 // While one endpoint may yet recover, so may the request.
                 failure = failure.filter(ChainError::is_transient).or(Some(error));
             }
@@ -108,6 +113,9 @@ impl Failover {
     ) -> Result<ResponsePacket, TransportError> {
         self.check(endpoint).await?;
         let answer = self.in_time(endpoint.transport.clone().oneshot(packet.clone())).await?;
+        if matches!((packet, &answer), (RequestPacket::Single(_), ResponsePacket::Batch(_))) {
+            return Err(TransportErrorKind::custom_str("the answer is a list"));
+        }
         let transient = answer.iter_errors().map(ChainError::from).find(ChainError::is_transient);
         transient.map_or(Ok(answer), |error| Err(TransportErrorKind::custom(error)))
     }

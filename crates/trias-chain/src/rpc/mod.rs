@@ -17,7 +17,7 @@ use alloy::{
         client::RpcClient,
         json_rpc::{RpcRecv, RpcSend},
     },
-    transports::{BoxTransport, IntoBoxTransport},
+    transports::{BoxTransport, IntoBoxTransport, RpcError},
 };
 use serde::de::IgnoredAny;
 use serde_json::json;
@@ -144,6 +144,11 @@ impl Rpc {
         self.failover.endpoints.iter().map(|endpoint| endpoint.label.as_str())
     }
 
+    /// Why the latest request got no answer, if it got none. It asks the chain nothing.
+    pub fn trouble(&self) -> Option<String> {
+        self.failover.trouble.lock().clone()
+    }
+
     /// Asks every endpoint once which chain it serves. The answers are in the order of
     /// [`endpoints`](Self::endpoints).
     pub async fn check_endpoints(&self) -> Vec<Result<u64, ChainError>> {
@@ -174,7 +179,13 @@ impl Rpc {
 
     /// The latest block.
     pub async fn head(&self) -> Result<Block, ChainError> {
-        let head = self.block(BlockNumberOrTag::Latest).await?;
+        let head = self.block(BlockNumberOrTag::Latest).await.inspect_err(|error| {
+            // Nothing is wrong with this question, so a no is about the endpoint, as when its quota is spent.
+            if !error.is_transient() {
+                *self.failover.trouble.lock() = Some(error.cause());
+                self.rotate();
+            }
+        })?;
         // A node that has stopped syncing still answers. If the chain is only idle, moving on does no harm.
         if self.sightings.has_stalled(head.as_ref().map(|head| head.number), self.failover.config.stall_after)
         {
@@ -211,10 +222,11 @@ impl Rpc {
 
     /// How many transactions an account has in blocks.
     pub async fn nonce(&self, account: Address) -> Result<u64, ChainError> {
-        Ok(self
-            .request::<_, U256>("eth_getTransactionCount", (account, BlockId::latest()))
-            .await?
-            .saturating_to())
+        self.nonce_at(account, BlockId::latest()).await
+    }
+
+    pub(crate) async fn nonce_at(&self, account: Address, at: impl Into<BlockId>) -> Result<u64, ChainError> {
+        Ok(self.request::<_, types::Nonce>("eth_getTransactionCount", (account, at.into())).await?.0)
     }
 
     /// The code at an address. Name a receipt's block to be sure of seeing that transaction's work.
@@ -269,7 +281,7 @@ impl Rpc {
         }
     }
 
-    /// Prefers the next endpoint from now on, because this one answers but seems to be behind.
+    /// Prefers the next endpoint from now on, because this one answers but is behind or of no use.
     pub(crate) fn rotate(&self) {
         self.failover.rotate();
     }
@@ -283,6 +295,10 @@ impl Rpc {
         method: &'static str,
         params: P,
     ) -> Result<R, ChainError> {
-        Ok(self.provider.client().request(method, params).await?)
+        let answer = self.provider.client().request(method, params).await;
+        if answer.as_ref().is_err_and(RpcError::is_deser_error) {
+            self.rotate();
+        }
+        Ok(answer?)
     }
 }

@@ -6,7 +6,23 @@ use alloy::{
     serde::quantity,
     sol_types::SolEvent,
 };
-use serde::Deserialize;
+use serde::{Deserialize, Deserializer, de::Error};
+
+/// Far above any chain's height and any account's nonce, and far below where sums with them overflow.
+const MAX_COUNTER: u64 = 1 << 53;
+
+fn counter<'de, D: Deserializer<'de>>(deserializer: D) -> Result<u64, D::Error> {
+    let count: u64 = quantity::deserialize(deserializer)?;
+    if count < MAX_COUNTER {
+        Ok(count)
+    } else {
+        Err(D::Error::custom("a block number or a nonce is too large"))
+    }
+}
+
+/// How many transactions an account has sent.
+#[derive(Debug, Deserialize)]
+pub(crate) struct Nonce(#[serde(deserialize_with = "counter")] pub(crate) u64);
 
 /// A block, with its transactions by hash, so that an L2's own transaction types cannot break it.
 #[derive(Clone, Debug, PartialEq, Eq, Deserialize)]
@@ -14,7 +30,7 @@ use serde::Deserialize;
 #[non_exhaustive]
 pub struct Block {
     /// Its height, as the RPC counts. On Arbitrum, Solidity's `block.number` is another thing.
-    #[serde(with = "quantity")]
+    #[serde(deserialize_with = "counter")]
     pub number: u64,
     /// Its hash.
     pub hash: B256,

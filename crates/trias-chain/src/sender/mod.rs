@@ -1,7 +1,6 @@
 //! Gets transactions into blocks, once each, through dropped broadcasts, fee spikes, reorgs and crashes.
 
 mod journal;
-mod parts;
 mod price;
 mod queue;
 mod refusal;

@@ -4,7 +4,7 @@ use std::iter;
 
 use alloy::{
     eips::BlockId,
-    primitives::{Address, Bytes, U64, U256},
+    primitives::{Address, Bytes, U256},
 };
 use tokio::{sync::oneshot, time::Instant};
 
@@ -138,14 +138,6 @@ async fn revert_of(
     Ok(ChainError::Reverted { data, tx: Some(receipt.hash) })
 }
 
-pub(super) async fn next_nonce(
-    rpc: &Rpc,
-    account: Address,
-    at: impl Into<BlockId>,
-) -> Result<u64, ChainError> {
-    Ok(rpc.request::<_, U64>("eth_getTransactionCount", (account, at.into())).await?.to())
-}
-
 /// Finds the block in which `nonce` was spent, by galloping back from the head and then bisecting.
 async fn block_that_spent(
     rpc: &Rpc,
@@ -156,7 +148,7 @@ async fn block_that_spent(
     let (mut unspent, mut spent, mut stride) = (0, head.number, 1_u64);
     while spent - unspent > 1 {
         let probe = spent.saturating_sub(stride).max(unspent.midpoint(spent));
-        if next_nonce(rpc, from, probe).await? > nonce {
+        if rpc.nonce_at(from, probe).await? > nonce {
             spent = probe;
             stride = stride.saturating_mul(2);
         } else {
@@ -165,7 +157,7 @@ async fn block_that_spent(
     }
     // Asking again by hash rules out a reorg during the search.
     let block = rpc.served_block(spent).await?;
-    let before = next_nonce(rpc, from, block.parent_hash).await?;
-    let after = next_nonce(rpc, from, block.hash).await?;
+    let before = rpc.nonce_at(from, block.parent_hash).await?;
+    let after = rpc.nonce_at(from, block.hash).await?;
     Ok(((before..after).contains(&nonce) && !block.transactions.is_empty()).then_some(block))
 }

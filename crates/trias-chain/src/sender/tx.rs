@@ -47,6 +47,16 @@ impl Tx {
         self
     }
 
+    /// The account that it calls, or `None` if it creates a contract.
+    pub const fn target(&self) -> Option<Address> {
+        self.to.into_to()
+    }
+
+    /// Its calldata or init code.
+    pub const fn calldata(&self) -> &Bytes {
+        &self.data
+    }
+
     /// An upper bound on its size once signed.
     pub(super) fn size(&self) -> usize {
         self.data.len() + ENVELOPE_BYTES

@@ -21,7 +21,7 @@ use super::{
     price::{self, Fees},
     queue::Request,
     refusal::Broadcast,
-    slot::{Slot, next_nonce},
+    slot::Slot,
     tx::Signed,
 };
 use crate::{Block, ChainError, Network, rpc::says};
@@ -155,7 +155,7 @@ impl Writer {
                 "the journal holds transactions for chain {other}, not {chain_id}; give each chain its own"
             ))));
         }
-        self.mined = next_nonce(&shared.rpc, shared.address, head.number).await?;
+        self.mined = shared.rpc.nonce_at(shared.address, head.number).await?;
 
         self.answer_callers(&head).await;
         self.fill_gap(&head).await?;
@@ -433,7 +433,7 @@ impl Writer {
         self.pruned = Some((Instant::now(), self.mined));
         let finalized = match rpc.tagged_block(BlockNumberOrTag::Finalized).await? {
             // Most nodes keep no state that old. Then it goes by when each nonce was seen spent.
-            Some(block) => next_nonce(rpc, *address, block.number).await.unwrap_or_else(|_| {
+            Some(block) => rpc.nonce_at(*address, block.number).await.unwrap_or_else(|_| {
                 let is_final = |slot: &&Slot| slot.spent.is_some_and(|(_, head)| head <= block.number);
                 self.slots.values().take_while(is_final).last().map_or(0, |slot| slot.current.nonce + 1)
             }),

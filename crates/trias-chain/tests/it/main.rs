@@ -5,6 +5,7 @@ mod anvil;
 mod contracts;
 mod embedded;
 mod follower;
+mod fuzz;
 mod journal;
 mod rig;
 mod rpc;

@@ -114,6 +114,38 @@ async fn an_endpoint_that_answers_but_has_stopped_syncing_is_left() {
 }
 
 #[tokio::test]
+async fn an_endpoint_that_turns_useless_after_showing_its_chain_is_left() {
+    let (chain, quota) =
+        (EmbeddedChain::in_memory(), json!({ "code": -32_600, "message": "capacity spent" }));
+    let mut too_high = json!(Rpc::embedded(&chain).provider().get_block(BlockId::latest()).await.unwrap());
+    too_high["number"] = "0xffffffffffffffff".into();
+    for answer in
+        [json!({ "error": quota }), json!({ "result": "ok" }), json!({ "result": too_high }), json!([])]
+    {
+        let answer = async move |body: String| {
+            if body.contains("eth_chainId") { json!({ "id": 0, "result": "0x7a69" }) } else { answer }
+                .to_string()
+        };
+        let urls = [serve(Router::new().fallback(answer)).await, serve_chain(&chain).await];
+        let rpc = Rpc::http(urls).unwrap().with_config(impatient());
+        rpc.head().await.ok();
+        assert_eq!((rpc.head().await.unwrap().number, rpc.trouble()), (0, None));
+    }
+}
+
+#[tokio::test]
+async fn an_answer_is_read_up_to_32_mib_and_no_further() {
+    let answer = json!({ "jsonrpc": "2.0", "id": 0, "result": "0x1" }).to_string();
+    let padded = " ".repeat((32 << 20) - answer.len()) + &answer;
+    assert_eq!(Rpc::http([serve_always(200, padded).await]).unwrap().check_endpoints().await, [Ok(1)]);
+
+    let chunk = Ok::<_, std::convert::Infallible>(Bytes::from(vec![b' '; 1 << 20]));
+    let endless = async move || axum::body::Body::from_stream(futures::stream::repeat(chunk));
+    let rpc = Rpc::http([serve(Router::new().fallback(endless)).await]).unwrap();
+    assert!(rpc.head().await.unwrap_err().to_string().contains("over 33554432 bytes"));
+}
+
+#[tokio::test]
 async fn an_api_key_is_in_no_error_and_no_debug_form() {
     let echo = json!({ "code": -32_600, "message": format!("bad key {KEY}"), "data": { "key": KEY } });
     let echo = json!({ "jsonrpc": "2.0", "id": 0, "error": echo }).to_string();

@@ -305,6 +305,23 @@ async fn an_urgent_transaction_passes_the_queue() {
 }
 
 #[tokio::test]
+async fn a_full_queue_refuses_at_once_and_still_takes_what_is_urgent() {
+    let (stage, mut config) = (Stage::new().await, quick());
+    config.max_in_flight = 1;
+    let alice = stage.alice(config).await;
+    stage.faults.set(|faults| faults.sequencer_stopped = true);
+    in_background(&alice, stage.tick(1));
+    until_pending(&alice, 1).await;
+    for _ in 0..1_024 {
+        in_background(&alice, stage.tick(2));
+    }
+    eventually("they are queued", async || alice.status().queued == 1_024).await;
+    assert!(alice.send(stage.tick(3)).await.unwrap_err().to_string().contains("already queued"));
+    in_background(&alice, stage.tick(9).urgent());
+    until_pending(&alice, 2).await;
+}
+
+#[tokio::test]
 async fn what_a_reorg_takes_back_is_sent_again_unasked() {
     let stage = Stage::new().await;
     let mut config = quick();
