@@ -14,6 +14,8 @@ use url::{Url, form_urlencoded};
 use super::{Backend, Call, Failure, parse_output};
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
+/// Some servers hang up after two idle seconds, and a call sent just then would be in doubt.
+const IDLE_TIMEOUT: Duration = Duration::from_secs(1);
 
 /// Posts each input to one URL, directly: it uses no proxy and follows no redirect.
 ///
@@ -48,8 +50,11 @@ pub enum HttpError {
 impl Http {
     /// A backend that posts to `url`.
     pub fn new(url: Url) -> Result<Self, HttpError> {
-        let builder =
-            Client::builder().no_proxy().redirect(redirect::Policy::none()).connect_timeout(CONNECT_TIMEOUT);
+        let builder = Client::builder()
+            .no_proxy()
+            .redirect(redirect::Policy::none())
+            .connect_timeout(CONNECT_TIMEOUT)
+            .pool_idle_timeout(IDLE_TIMEOUT);
         let builder = match url.scheme() {
             "https" => builder,
             // Loading the system's roots is slow, and fails where there are none.

@@ -1,6 +1,12 @@
 //! A2A agents as backends, in each dialect.
 
-use std::convert::Infallible;
+use std::{
+    convert::Infallible,
+    sync::{
+        Arc,
+        atomic::{AtomicU32, Ordering::Relaxed},
+    },
+};
 
 use axum::{
     Json, Router,
@@ -8,7 +14,7 @@ use axum::{
     routing::{get, post},
 };
 use futures::stream;
-use serde_json::json;
+use serde_json::{Value, json};
 use tokio::net::TcpListener;
 use trias_agent::{
     Backend,
@@ -57,13 +63,41 @@ async fn only_a_completed_task_or_a_reply_is_a_result_in_every_dialect() {
 }
 
 #[tokio::test]
+async fn a_task_outlasts_an_internal_error_and_needs_only_the_fields_that_are_read() {
+    let polls = Arc::new(AtomicU32::new(0));
+    let calls = async move |Json(request): Json<Value>| {
+        let mut answer = if request["method"] == "SendMessage" {
+            assert_eq!(request["params"]["configuration"]["historyLength"], 0);
+            json!({"result": {"task": {"id": "t", "status": {"state": "TASK_STATE_WORKING"}}}})
+        } else if polls.fetch_add(1, Relaxed) == 0 {
+            json!({"error": {"code": -32_603, "message": "the task store is busy"}})
+        } else {
+            let status = json!({"state": "TASK_STATE_COMPLETED", "timestamp": "2026-01-01T00:00:00"});
+            json!({"result": {"id": "t", "status": status, "artifacts": [{"parts": [{"data": [1]}]}]}})
+        };
+        answer["jsonrpc"] = "2.0".into();
+        Json(answer)
+    };
+    let offer = json!({"url": "/calls", "protocolBinding": "JSONRPC", "protocolVersion": "1.0"});
+    let router = Router::new()
+        .route("/.well-known/agent-card.json", get(Json(json!({"supportedInterfaces": [offer]}))))
+        .route("/calls", post(calls));
+    let rig = Rig::new(A2a::new(serve(router).await)).await;
+    assert_eq!(output(rig.node.call(asking(0, &json!("Hello"))).await), "[1]");
+}
+
+async fn serve(router: Router) -> Http {
+    let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
+    let url = format!("http://{}", listener.local_addr().unwrap()).parse().unwrap();
+    tokio::spawn(axum::serve(listener, router).into_future());
+    Http::new(url).unwrap()
+}
+
+#[tokio::test]
 async fn stops_reading_an_endless_answer() {
     let router = Router::new()
         .route("/.well-known/agent-card.json", get(async || Json(json!({"url": "/calls"}))))
         .route("/calls", post(async || Body::from_stream(stream::repeat(Ok::<_, Infallible>("[[[[")))));
-    let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
-    let url = format!("http://{}", listener.local_addr().unwrap()).parse().unwrap();
-    tokio::spawn(axum::serve(listener, router).into_future());
-    let rig = Rig::new(A2a::new(Http::new(url).unwrap().max_output_bytes(1000))).await;
+    let rig = Rig::new(A2a::new(serve(router).await.max_output_bytes(1000))).await;
     assert!(failure(rig.node.call(asking(0, &json!("Hello"))).await).0.contains("limit of 1000 bytes"));
 }

@@ -85,6 +85,12 @@ async fn no_kind_of_failure_passes_for_a_result() {
     }
 }
 
+#[tokio::test]
+async fn an_output_may_have_just_its_limit() {
+    let rig = Rig::new(sh("printf '%1000s' 1").max_output_bytes(1000)).await;
+    assert_eq!(output(rig.node.call(order(0, 1)).await), "1");
+}
+
 /// Starts a grandchild that would outlive the test, writes down its id, and then runs `then`.
 fn parent(dir: &Path, then: &str) -> Command {
     sh(&format!("sleep 300 & echo $! > new; mv new pid; {then}")).current_dir(dir)

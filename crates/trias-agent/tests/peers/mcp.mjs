@@ -57,7 +57,9 @@ function oldServer() {
 function newServer() {
   const server = new McpServer(info);
   server.registerTool("sum", sum, add);
-  server.registerTool("act", { inputSchema }, (input, { mcpReq }) => act(input, mcpReq.signal, mcpReq._meta));
+  // Over HTTP, it refuses a call that does not repeat `act` in a header.
+  const mirrored = inputSchema.extend({ act: z.string().meta({ "x-mcp-header": "Act" }) });
+  server.registerTool("act", { inputSchema: mirrored }, (input, { mcpReq }) => act(input, mcpReq.signal, mcpReq._meta));
   return server;
 }
 

@@ -153,6 +153,19 @@ mod tests {
     }
 
     #[test]
+    fn no_mutation_of_a_card_leads_to_another_origin() {
+        let home: Url = "https://agent.example".parse().unwrap();
+        let offer = |url| json!({"url": url, "protocolBinding": "JSONRPC", "protocolVersion": "1.0"});
+        let offers = ["https://agent.example.other.example/a", "//other.example/b", "/c"].map(offer);
+        let card = json!({"supportedInterfaces": offers, "skills": [{"inputModes": ["text/plain"]}]});
+        for mut mutator in trias_testkit::Mutator::seeded(1000) {
+            if let Ok(read) = Card::parse(mutator.mutate(&card).to_string().as_bytes(), &home) {
+                assert_eq!(read.interface.url.origin(), home.origin());
+            }
+        }
+    }
+
+    #[test]
     fn never_follows_a_card_to_another_origin() {
         for url in ["https://other.example", "http://agent.example", "https://agent.example:8443"] {
             assert!(choice(&json!({ "url": url })).unwrap_err().contains(&format!("sends calls to {url};")));

@@ -4,7 +4,7 @@
 //! reads a body of any size, does not say whether a failed request was sent, and has no version 0.3.
 
 mod card;
-mod legacy;
+mod reply;
 mod wire;
 
 use std::{sync::Arc, time::Duration};
@@ -119,7 +119,7 @@ async fn follow(link: Link<'_>, mut task: Task) -> Result<Task, Failure> {
         match link.get(&task.id).await {
             Ok(current) => task = current,
             // The task may outlast the trouble, and the deadline ends the waiting.
-            Err(Fault::Transport(Failure::Temporary(_) | Failure::Uncertain(_))) => {}
+            Err(fault) if fault.may_pass() => {}
             Err(fault) => {
                 return Err(Failure::Uncertain(format!("lost track of the task: {}", Failure::from(fault))));
             }

@@ -1,12 +1,12 @@
 //! The three requests that the sidecar makes of an A2A agent, in each dialect.
 
-use a2a::{Message, SendMessageResponse, Task, error_code, methods};
+use a2a::{Message, PartContent, SendMessageResponse, Task, error_code, methods};
 use reqwest::Method;
-use serde::de::DeserializeOwned;
+
 use serde_json::{Value, json};
 use url::Url;
 
-use super::legacy;
+use super::reply;
 use crate::backend::{Failure, Http, http};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -41,23 +41,27 @@ pub(super) struct Link<'a> {
 }
 
 impl Link<'_> {
-    /// Asks for the task's id at once, so that the task can be cancelled.
+    /// Asks for the task's id at once, so that the task can be cancelled. No request wants the history,
+    /// in which the input would come back and count towards the limit on the output.
     pub(super) async fn send(self, message: &Message) -> Result<SendMessageResponse, Fault> {
-        let request = json!({"message": message, "configuration": {"returnImmediately": true}});
-        read(match self.interface.dialect {
+        let configuration = json!({"returnImmediately": true, "historyLength": 0});
+        let request = json!({"message": message, "configuration": configuration});
+        let answer = match self.interface.dialect {
             Dialect::JsonRpc => self.rpc(methods::SEND_MESSAGE, request).await?,
             Dialect::Rest => self.rest(&["message:send"], Some(request)).await?,
-            Dialect::Legacy => legacy::response(&self.rpc("message/send", legacy::request(message)).await?),
-        })
+            Dialect::Legacy => self.rpc("message/send", legacy_request(message)).await?,
+        };
+        reply::response(&answer).map_err(unreadable)
     }
 
     pub(super) async fn get(self, id: &str) -> Result<Task, Fault> {
         let request = json!({"id": id, "historyLength": 0});
-        read(match self.interface.dialect {
+        let answer = match self.interface.dialect {
             Dialect::JsonRpc => self.rpc(methods::GET_TASK, request).await?,
             Dialect::Rest => self.rest(&["tasks", id], None).await?,
-            Dialect::Legacy => legacy::task(&self.rpc("tasks/get", request).await?),
-        })
+            Dialect::Legacy => self.rpc("tasks/get", request).await?,
+        };
+        reply::task(&answer).map_err(unreadable)
     }
 
     pub(super) async fn cancel(self, id: &str) -> Result<Value, Fault> {
@@ -82,6 +86,9 @@ impl Link<'_> {
         let mut url = self.interface.url.clone();
         if let Ok(mut segments) = url.path_segments_mut() {
             segments.pop_if_empty().extend(&self.interface.tenant).extend(path);
+        }
+        if body.is_none() {
+            url.query_pairs_mut().append_pair("historyLength", "0");
         }
         self.exchange(url, body).await
     }
@@ -109,8 +116,22 @@ fn refusal(answer: &Value) -> Option<Fault> {
     Some(Fault::Refused { code, message: error.get("message")?.as_str()?.to_owned() })
 }
 
-fn read<T: DeserializeOwned>(answer: Value) -> Result<T, Fault> {
-    serde_json::from_value(answer).map_err(unreadable)
+/// The parameters of `message/send` in version 0.3.
+fn legacy_request(message: &Message) -> Value {
+    let parts = message.parts.iter().map(|part| match &part.content {
+        PartContent::Data(data) => json!({"kind": "data", "data": data}),
+        _ => json!({"kind": "text", "text": part.as_text()}),
+    });
+    json!({
+        "message": {
+            "kind": "message",
+            "messageId": message.message_id,
+            "role": "user",
+            "parts": parts.collect::<Vec<_>>(),
+            "metadata": message.metadata,
+        },
+        "configuration": {"blocking": false, "historyLength": 0},
+    })
 }
 
 fn unreadable(cause: impl std::fmt::Display) -> Fault {
@@ -121,6 +142,13 @@ fn unreadable(cause: impl std::fmt::Display) -> Fault {
 }
 
 impl Fault {
+    /// Whether the same question may get an answer later.
+    pub(super) fn may_pass(&self) -> bool {
+        match self {
+            Self::Refused { code, .. } => *code == error_code::INTERNAL_ERROR,
+            Self::Transport(failure) => !matches!(failure, Failure::Permanent(_)),
+        }
+    }
     pub(super) fn is_wrong_version(&self) -> bool {
         matches!(
             self,

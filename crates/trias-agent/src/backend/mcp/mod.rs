@@ -10,13 +10,12 @@ use serde_json::Value;
 use tokio::sync::Mutex;
 use trias_protocol::Json;
 
-use self::session::{Server, Session};
+use self::session::{MAX_TOOL_PAGES, Server, Session};
 use super::{
     Backend, Call, Command, Description, Failure, Http,
     content::{self, Part},
 };
 
-const MAX_TOOL_PAGES: usize = 100;
 /// How long a server has to act on a cancellation before its session may be ended.
 const CANCEL_GRACE: Duration = Duration::from_millis(250);
 

@@ -18,6 +18,9 @@ use tokio_util::task::AbortOnDropHandle;
 
 use crate::backend::{Command, Failure, Http, command::read_tail, http, process::Process};
 
+pub(super) const MAX_TOOL_PAGES: usize = 100;
+/// The server has changed since the session began, and turned the call away unread.
+const OUTDATED: [ErrorCode; 2] = [ErrorCode::HEADER_MISMATCH, ErrorCode::UNSUPPORTED_PROTOCOL_VERSION];
 /// How long a killed server's last words may take to arrive.
 const LAST_WORDS: Duration = Duration::from_secs(1);
 /// The node and the sidecar already bound the calls in progress.
@@ -87,6 +90,11 @@ impl Server {
                     .max_json_response_size(endpoint.max_output_bytes);
                 let transport = StreamableHttpClientTransport::with_client(endpoint.client.clone(), options);
                 let client = config.serve_with_lifecycle(transport, mode).await.map_err(refused)?;
+                if client.peer_info().is_some_and(|it| it.protocol_version >= ProtocolVersion::V_2026_07_28) {
+                    // A tool may want arguments repeated as headers, which the client learns only from
+                    // the list. One that wants none works without it.
+                    drop(client.list_all_tools_with_max_pages(MAX_TOOL_PAGES).await);
+                }
                 Ok(Session { client, process: None })
             }
         }
@@ -95,15 +103,27 @@ impl Server {
 
 /// Whether the session, and not just the call, has failed.
 pub(super) fn is_broken(error: &ServiceError) -> bool {
-    !matches!(error, ServiceError::McpError(_) | ServiceError::InputRequiredRoundsExceeded { .. })
+    match error {
+        ServiceError::McpError(error) => OUTDATED.contains(&error.code),
+        other => !matches!(other, ServiceError::InputRequiredRoundsExceeded { .. }),
+    }
 }
 
 pub(super) fn failure(error: ServiceError) -> Failure {
     match error {
         ServiceError::McpError(error) => {
-            let never_ran =
-                [ErrorCode::INVALID_REQUEST, ErrorCode::METHOD_NOT_FOUND, ErrorCode::INVALID_PARAMS];
-            let kind = if never_ran.contains(&error.code) { Failure::Permanent } else { Failure::Uncertain };
+            let never_ran = [
+                ErrorCode::PARSE_ERROR,
+                ErrorCode::INVALID_REQUEST,
+                ErrorCode::METHOD_NOT_FOUND,
+                ErrorCode::INVALID_PARAMS,
+                ErrorCode::MISSING_REQUIRED_CLIENT_CAPABILITY,
+            ];
+            let kind = match error.code {
+                code if OUTDATED.contains(&code) => Failure::Temporary,
+                code if never_ran.contains(&code) => Failure::Permanent,
+                _ => Failure::Uncertain,
+            };
             kind(format!("the MCP server answered error {}: {}", error.code.0, error.message))
         }
         ServiceError::TransportSend(error) => unsent(error),
@@ -138,6 +158,9 @@ fn unsent(error: DynamicTransportError) -> Failure {
         }
         Ok(StreamableHttpError::AuthRequired(_) | StreamableHttpError::InsufficientScope(_)) => {
             Failure::Permanent("the MCP server wants credentials that it was not given".into())
+        }
+        Ok(StreamableHttpError::ReservedHeaderConflict(name)) => {
+            Failure::Permanent(format!("MCP sets the header `{name}` itself; leave it out"))
         }
         Ok(StreamableHttpError::ResponseBodyTooLarge { max_size }) => Failure::oversized(max_size),
         _ => lost(),
