@@ -1,4 +1,4 @@
-# docs/operations.md says what to do about each.
+# docs/incidents.md and docs/operations.md say what to do about each.
 groups:
   - name: trias
     rules:

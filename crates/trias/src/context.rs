@@ -24,7 +24,12 @@ impl Context {
 
     /// The project of `--project`, or else of the working directory.
     pub(crate) fn project(&self) -> Result<Project, Diagnostic> {
-        Project::open(self.project.as_deref().unwrap_or(Path::new("")))
+        Project::open(self.dir())
+    }
+
+    /// Its directory, which need not hold a project.
+    pub(crate) fn dir(&self) -> &Path {
+        self.project.as_deref().unwrap_or(Path::new(""))
     }
 
     /// Does `work` with the project's node: its daemon, or else one in this process.
@@ -32,7 +37,7 @@ impl Context {
         &self,
         work: impl AsyncFnOnce(&Client) -> Result<T, Failure>,
     ) -> Result<T, Failure> {
-        let client = Client::open(self.project()?).await?;
+        let client = Client::open(self.dir()).await?;
         let done = work(&client).await;
         client.close().await;
         done

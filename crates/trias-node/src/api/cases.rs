@@ -49,7 +49,7 @@ pub struct Case {
     pub subject: String,
     /// Who made it: `operator`, `guardian`, `reconciler`, or `chain` for another guardian.
     pub origin: String,
-    /// Why, unless another guardian made it.
+    /// Why, unless another guardian made it or a restore has lost that.
     pub reason: Option<String>,
     /// When the node made it or learned of it.
     pub at_ms: i64,
@@ -60,7 +60,7 @@ pub struct Case {
     /// The block that brought it to its stage.
     pub block: Option<u64>,
     /// The explorer's page for that block.
-    pub link: Option<String>,
+    pub explorer_url: Option<String>,
 }
 
 /// How far a case has come.
@@ -110,7 +110,8 @@ pub(crate) struct Ballot {
 /// A ruling, and who is behind it so far.
 #[derive(Debug, Serialize, JsonSchema)]
 pub(crate) struct Ruling {
-    /// The message, for `eth_signTypedData_v4`.
+    /// What an adjudicator signs.
+    #[schemars(with = "shapes::TypedData")]
     pub(crate) typed_data: Value,
     /// Those who have signed it here, or voted for it on chain.
     #[schemars(with = "Vec<shapes::Address>")]
@@ -138,7 +139,7 @@ pub(crate) struct Reconciliation {
 pub(crate) struct Divergence {
     #[schemars(with = "shapes::Hash")]
     pub(crate) mission: MissionId,
-    pub(crate) name: String,
+    pub(crate) mission_name: String,
     /// Whether the mission is still frozen for it.
     pub(crate) frozen: bool,
     #[schemars(with = "Vec<shapes::Difference>")]

@@ -29,8 +29,8 @@ pub struct MissionSummary {
     pub status: MissionStatus,
     /// Whether the node has nothing left to do for it.
     pub closed: bool,
-    /// Who approved it.
-    pub approver: String,
+    /// The id of the party that approved it.
+    pub approver_id: String,
     /// When the node took it.
     pub admitted_at: Timestamp,
     /// How many tasks it has.
@@ -52,6 +52,8 @@ pub struct Mission {
     pub id: MissionId,
     /// Its name.
     pub name: String,
+    /// What its submitter tells a repeat by.
+    pub fingerprint: String,
     /// What it is for.
     pub intent: String,
     /// Where it stands.
@@ -72,6 +74,8 @@ pub struct Mission {
     pub approver: Party,
     /// When its plan was made.
     pub issued_at: Timestamp,
+    /// When the node took it.
+    pub admitted_at: Timestamp,
     /// No task starts after this.
     pub deadline: Timestamp,
     /// The token's symbol.
@@ -101,17 +105,18 @@ pub struct Mission {
 
 /// A signed plan, as its file has it. Its id is its hash, so a repeat changes nothing.
 #[derive(Debug, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
 pub(crate) struct Submission {
     /// The version of the format: 1.
     pub(crate) version: u32,
     /// The deployment that it was signed for.
-    #[schemars(with = "shapes::Object")]
+    #[schemars(with = "shapes::Domain")]
     pub(crate) domain: Domain,
     /// The plan.
-    #[schemars(with = "shapes::Object")]
+    #[schemars(with = "shapes::Plan")]
     pub(crate) plan: Arc<Plan>,
     /// The approver's signatures.
-    #[schemars(with = "shapes::Object")]
+    #[schemars(with = "shapes::PlanApproval")]
     pub(crate) approval: Approval,
     /// Up to 128 bytes. While the latest mission of this name has the same and has not ended, that one is
     /// the answer, and no other is admitted.
@@ -192,7 +197,7 @@ pub(crate) struct Moment {
     pub(crate) transaction: Option<B256>,
     pub(crate) block: Option<u64>,
     /// The explorer's page for the transaction, if the chain has an explorer.
-    pub(crate) link: Option<String>,
+    pub(crate) explorer_url: Option<String>,
 }
 
 /// A verdict that did not pass, with the tasks that got it.
@@ -210,7 +215,7 @@ pub struct Review {
     #[schemars(with = "shapes::Hash")]
     pub mission: MissionId,
     /// The mission's name.
-    pub name: String,
+    pub mission_name: String,
     /// The task's id.
     pub task: String,
     /// The task's position in the plan.
@@ -237,17 +242,26 @@ pub struct ReviewForm {
     /// The output.
     #[schemars(with = "Value")]
     pub output: Json,
-    /// The message that accepts it, for `eth_signTypedData_v4`.
+    /// The message that accepts it.
+    #[schemars(with = "shapes::TypedData")]
     pub accept: Value,
     /// The message that turns it down.
+    #[schemars(with = "shapes::TypedData")]
     pub reject: Value,
 }
 
 /// A reviewer's signature of either message of the form.
 #[derive(Debug, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
+#[schemars(rename = "ReviewSignature")]
 pub(crate) struct Opinion {
     pub(crate) signature: Signed,
+}
+
+/// What a reviewer's signature was found to say.
+#[derive(Debug, Serialize, Deserialize, JsonSchema)]
+pub(crate) struct Reviewed {
+    pub(crate) accepted: bool,
 }
 
 /// A signature as wallets write it: 65 bytes in hex.

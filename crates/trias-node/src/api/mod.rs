@@ -8,13 +8,17 @@ mod missions;
 mod overview;
 mod problem;
 mod registry;
-mod shapes;
+pub(crate) mod shapes;
+mod typed;
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
-pub(crate) use self::registry::{Agent, Service, Treasury};
 pub use self::{cases::*, missions::*, overview::*, problem::Problem};
+pub(crate) use self::{
+    registry::{Agent, Service, Treasury},
+    typed::typed_data,
+};
 
 /// A part of a list.
 #[derive(Clone, Debug, Serialize, Deserialize, JsonSchema)]
@@ -39,6 +43,7 @@ pub enum Role {
 
 /// A link that opens the console, signed in. It works once.
 #[derive(Clone, Serialize, Deserialize, JsonSchema)]
+#[schemars(rename = "SignInLink")]
 #[non_exhaustive]
 pub struct Link {
     /// The link. Its code is in the fragment, which a browser sends to no server.
@@ -53,7 +58,11 @@ impl std::fmt::Debug for Link {
     }
 }
 
-/// No parameters, or no answer beyond success.
+/// The node has taken the order, and carries it out in the background.
+#[derive(Clone, Copy, Debug, Serialize, JsonSchema)]
+pub(crate) struct Taken {}
+
+/// No parameters.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct Nothing {}

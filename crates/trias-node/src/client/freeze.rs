@@ -1,7 +1,8 @@
 //! Freezing, which must work when little else does.
 
-use std::time::Duration;
+use std::{path::Path, time::Duration};
 
+use tokio::time::timeout;
 use trias_chain::{Contracts, Network};
 use trias_fabric::{Fabric, InstitutionFile};
 
@@ -9,18 +10,24 @@ use super::Client;
 use crate::{
     Keyring, Project, Result,
     api::{Case, Order, Target},
-    daemon::directory::{Directory, Listing},
+    daemon::directory::{Directory, Listing, TaskIds},
     site::deployment,
 };
+
+const PATIENCE: Duration = Duration::from_secs(20);
+const HUNG: &str = "it does not answer, so the freeze may not hold; stop it with `kill -9`, and freeze again \
+                    in its project, which needs no daemon";
 
 impl Client {
     /// Stops all work on `target`, through the daemon or else in the project's store. The freeze holds from
     /// when this returns. It needs no answer from the chain: the next node to reach that opens the case.
-    pub async fn freeze(project: Project, target: Target, reason: &str) -> Result<Case> {
+    pub async fn freeze(dir: &Path, target: Target, reason: &str) -> Result<Case> {
         let order = Order { target, reason: reason.to_owned() };
-        if let Some(client) = Self::of_daemon(&project).await? {
-            return client.post(&["freezes"], &order).await;
+        if let Some(client) = Self::at(dir).await? {
+            let answer = timeout(PATIENCE, client.post(&["freezes"], &order)).await;
+            return answer.map_err(|_| client.out_of_reach(HUNG))?;
         }
+        let (project, task_ids) = (Project::open(dir)?, &TaskIds::default());
         // Not a `Site`, which asks the chain for the token.
         let deployment = deployment::read(&project)?;
         let (store, (rpc, _)) = (project.open_store().await?, project.connect()?);
@@ -31,7 +38,7 @@ impl Client {
         let (contracts, settings) = (Contracts::new(rpc, deployment), project.settings(network.is_local())?);
         let fabric = Fabric::start(store.clone(), contracts, keyring.node()?, institution, settings).await?;
 
-        let directory = Directory { store: &store, fabric: &fabric, network, services };
+        let directory = Directory { store: &store, fabric: &fabric, network, services, task_ids };
         let frozen = directory.freeze(&order).await;
         // This gives it a few seconds to reach the chain.
         fabric.shutdown(Duration::ZERO).await;

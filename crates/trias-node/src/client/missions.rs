@@ -12,7 +12,9 @@ use trias_store::StoreError;
 use super::{Client, Way};
 use crate::{
     Draft, NodeError, Outcome, Project, Result, SignedPlan, Site,
-    api::{Mission, MissionSummary, Nothing, Opinion, Page, Problem, ReviewForm, Signed, Submission},
+    api::{
+        Mission, MissionSummary, Nothing, Opinion, Page, Problem, ReviewForm, Reviewed, Signed, Submission,
+    },
 };
 
 /// What came of handing in a file.
@@ -190,10 +192,10 @@ impl Client {
         Ok(key.sign(&if accept { review.digest(&domain) } else { review.rejection(&domain) }))
     }
 
-    /// Hands in the reviewer's signature.
-    pub async fn review(&self, form: &ReviewForm, signature: Signature) -> Result<()> {
+    /// Hands in the reviewer's signature, and tells whether it accepts the output.
+    pub async fn review(&self, form: &ReviewForm, signature: Signature) -> Result<bool> {
         let path = ["missions", &form.review.mission.to_string(), "tasks", &form.review.task, "review"];
-        self.post(&path, &Opinion { signature: Signed(signature) }).await.map(|_: IgnoredAny| ())
+        self.post(&path, &Opinion { signature: Signed(signature) }).await.map(|it: Reviewed| it.accepted)
     }
 }
 

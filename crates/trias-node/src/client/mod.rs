@@ -5,7 +5,7 @@ mod freeze;
 mod missions;
 mod restore;
 
-use std::{fmt, sync::Arc, time::Duration};
+use std::{error::Error, fmt, path::Path, sync::Arc, time::Duration};
 
 use axum::{
     Router,
@@ -28,13 +28,17 @@ use crate::{
         access::{Tokens, known_token},
         presence::{self, Sighting},
     },
-    project::{http_url, variable},
+    project::{DATA_DIR, http_url, variable},
     routes,
 };
 
 const NODE_URL: &str = "TRIAS_NODE_URL";
 /// How long a daemon that is starting or stopping is waited for.
 const PATIENCE: Duration = Duration::from_mins(1);
+/// How long a node has to answer a question. An act takes as long as its work.
+const READ_TIMEOUT: Duration = Duration::from_mins(1);
+/// How many times a request that was over the rate limit is made again, a second later.
+const RATE_RETRIES: u32 = 30;
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
 const FIRST_LOOK: Duration = Duration::from_secs(5);
 
@@ -53,42 +57,62 @@ enum Way {
 impl Client {
     /// The node at `TRIAS_NODE_URL`, or else the project's daemon, if one is up.
     pub async fn of_daemon(project: &Project) -> Result<Option<Self>> {
-        let (began, mut http) = (Instant::now(), reqwest::Client::builder());
-        let (url, passing) = loop {
-            if let Some(url) = variable(NODE_URL) {
-                break (url, false);
-            }
-            match presence::look(&project.data_dir())? {
+        Self::at(project.dir()).await
+    }
+
+    /// The same for the project in `dir`. It does not read `trias.toml`, so a slip there blocks no freeze.
+    pub async fn at(dir: &Path) -> Result<Option<Self>> {
+        if let Some(url) = variable(NODE_URL) {
+            // The tokens in `dir` are another node's, and must not leave this machine.
+            return Self::over_http(&url, None, false).map(Some);
+        }
+        let (began, dir) = (Instant::now(), dir.join(DATA_DIR));
+        loop {
+            match presence::look(&dir)? {
                 Sighting::Absent => return Ok(None),
                 Sighting::Up(daemon) => {
-                    http = http.no_proxy().tls_certs_only([]);
-                    break (daemon.url, daemon.passing);
+                    return Self::over_http(&daemon.url, Some(&dir), daemon.passing).map(Some);
                 }
                 Sighting::Busy if began.elapsed() < PATIENCE => sleep(Duration::from_millis(50)).await,
                 Sighting::Busy => {
                     return Err(Problem::unavailable("the node is still starting; see its log").into());
                 }
             }
-        };
-        let base = http_url(&url).ok_or_else(|| Diagnostic::new(format!("{NODE_URL} is not an HTTP URL")))?;
-        let token = match known_token(project, Role::Operator)? {
-            None => known_token(project, Role::Viewer)?,
+        }
+    }
+
+    /// A node on this machine comes with its `data_dir`.
+    fn over_http(url: &str, data_dir: Option<&Path>, passing: bool) -> Result<Self> {
+        let base = http_url(url).ok_or_else(|| {
+            Diagnostic::new(format!("{NODE_URL} is not an HTTP URL"))
+                .with_help("write it as https://host:port")
+        })?;
+        let token = match known_token(data_dir, Role::Operator)? {
+            None => known_token(data_dir, Role::Viewer)?,
             operator => operator,
         };
         let token = token.ok_or_else(|| {
             Diagnostic::new("there is no token for the node")
                 .with_help("set TRIAS_OPERATOR_TOKEN or TRIAS_VIEWER_TOKEN")
         })?;
+        let mut http = reqwest::Client::builder();
+        if data_dir.is_some() || base.host_str().is_some_and(routes::is_loopback) {
+            http = http.no_proxy();
+        }
+        if base.scheme() == "http" {
+            // Loading the system's certificates is slow, and fails where there are none.
+            http = http.tls_certs_only([]);
+        }
         let http = http.connect_timeout(CONNECT_TIMEOUT).redirect(reqwest::redirect::Policy::none());
         let http = http.build().map_err(Problem::unavailable)?;
-        Ok(Some(Self { way: Way::Daemon { http, passing }, base, token }))
+        Ok(Self { way: Way::Daemon { http, passing }, base, token })
     }
 
     /// The daemon, or else a node in this process that runs no mission unasked. [`Self::close`] it.
-    pub async fn open(project: Project) -> Result<Self> {
-        match Self::of_daemon(&project).await? {
+    pub async fn open(dir: &Path) -> Result<Self> {
+        match Self::at(dir).await? {
             Some(client) => Ok(client),
-            None => Self::here(Node::open(project).await?, None).await,
+            None => Self::here(Node::open(Project::open(dir)?).await?, None).await,
         }
     }
 
@@ -147,7 +171,8 @@ impl Client {
         let mut url = self.url(path);
         url.query_pairs_mut()
             .extend_pairs(query.iter().filter_map(|(key, value)| Some((key, value.as_ref()?))));
-        self.call(Method::GET, url, Vec::new()).await
+        let answer = timeout(READ_TIMEOUT, self.call(Method::GET, url, Vec::new())).await;
+        answer.map_err(|_| self.out_of_reach("it does not answer"))?
     }
 
     async fn post<T: DeserializeOwned>(&self, path: &[&str], body: &(impl Serialize + Sync)) -> Result<T> {
@@ -169,13 +194,22 @@ impl Client {
     }
 
     async fn call<T: DeserializeOwned>(&self, method: Method, url: Url, body: Vec<u8>) -> Result<T> {
-        let (status, body) = self.exchange(method, url, body).await.map_err(|error| {
-            let cause =
-                std::iter::successors(Some(&*error as &dyn std::error::Error), |it| it.source()).last();
-            let (node, cause) = (self.base.origin().ascii_serialization(), cause.unwrap_or(&*error));
-            Problem::unavailable(format!("cannot reach the node at {node}: {cause}"))
-        })?;
+        let (request, mut retries) = (Bytes::from(body), 0..RATE_RETRIES);
+        let (status, body) = loop {
+            let answer = self.exchange(&method, &url, request.clone()).await.map_err(|error| {
+                let causes = std::iter::successors(Some(&*error as &dyn Error), |&it| it.source());
+                self.out_of_reach(causes.last().unwrap_or(&*error))
+            })?;
+            if answer.0 != StatusCode::TOO_MANY_REQUESTS || retries.next().is_none() {
+                break answer;
+            }
+            sleep(Duration::from_secs(1)).await;
+        };
         let strange = |error: serde_json::Error| {
+            // What a proxy says while the node behind it is away.
+            if matches!(status.as_u16(), 502..=504) {
+                return self.out_of_reach(format_args!("HTTP {status}"));
+            }
             let detail =
                 format!("the node's answer ({status}) cannot be read: {error}; is it this version of Trias?");
             Problem::new(StatusCode::BAD_GATEWAY, detail)
@@ -186,11 +220,16 @@ impl Client {
         Err(serde_json::from_slice(&body).unwrap_or_else(strange).into())
     }
 
+    fn out_of_reach(&self, cause: impl fmt::Display) -> Problem {
+        let node = self.base.origin().ascii_serialization();
+        Problem::unavailable(format!("cannot reach the node at {node}: {cause}"))
+    }
+
     async fn exchange(
         &self,
-        method: Method,
-        url: Url,
-        body: Vec<u8>,
+        method: &Method,
+        url: &Url,
+        body: Bytes,
     ) -> Result<(StatusCode, Bytes), axum::BoxError> {
         let request = (Request::builder().method(method).uri(url.as_str()))
             .header(header::AUTHORIZATION, format!("Bearer {}", self.token))

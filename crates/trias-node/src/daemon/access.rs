@@ -1,6 +1,9 @@
 //! Who may do what: the two tokens, the console's sessions, and the codes of sign-in links.
 
-use std::{env, fmt, path::PathBuf};
+use std::{
+    fmt,
+    path::{Path, PathBuf},
+};
 
 use alloy_primitives::{B256, hex, keccak256};
 use hmac::{Hmac, KeyInit, Mac};
@@ -11,13 +14,14 @@ use trias_input::{Diagnostic, Source};
 use trias_store::{Kind, Store, StoreError};
 
 use super::{keyword, now_ms};
-use crate::{Project, Result, api::Role, files};
+use crate::{Result, api::Role, files, project::variable};
 
 const ROLES: [Role; 2] = [Role::Operator, Role::Viewer];
 const MIN_TOKEN_BYTES: usize = 32;
 const SESSION_MS: i64 = 12 * 3_600_000;
 const LINK_MS: i64 = 15 * 60_000;
-const LINKS: &str = "link/";
+/// It ends with the version of the format, so that another release's records are left alone.
+const LINKS: &str = "link/1/";
 
 /// What a bearer token proved.
 #[derive(Clone, Copy, Debug)]
@@ -39,13 +43,14 @@ struct Invitation {
     expires_ms: i64,
 }
 
-/// A role's token: that of its variable, or else of its file, if there is one.
-pub(crate) fn known_token(project: &Project, role: Role) -> Result<Option<String>, Diagnostic> {
-    let (variable, path) = (format!("TRIAS_{}_TOKEN", keyword(role).to_uppercase()), path(project, role));
-    let (token, place) = match env::var(&variable) {
-        Ok(token) => (token, variable),
-        Err(_) if path.exists() => (Source::read(&path)?.text().to_owned(), path.display().to_string()),
-        Err(_) => return Ok(None),
+/// A role's token: that of its variable, or else of its file in `data_dir`, if there is one.
+pub(crate) fn known_token(data_dir: Option<&Path>, role: Role) -> Result<Option<String>, Diagnostic> {
+    let name = format!("TRIAS_{}_TOKEN", keyword(role).to_uppercase());
+    let file = data_dir.map(|dir| path(dir, role)).filter(|file| file.exists());
+    let (token, place) = match (variable(&name), file) {
+        (Some(token), _) => (token, name),
+        (None, Some(file)) => (Source::read(&file)?.text().to_owned(), file.display().to_string()),
+        (None, None) => return Ok(None),
     };
     let token = token.trim();
     if token.len() < MIN_TOKEN_BYTES || !token.bytes().all(|byte| byte.is_ascii_graphic()) {
@@ -57,8 +62,8 @@ pub(crate) fn known_token(project: &Project, role: Role) -> Result<Option<String
     Ok(Some(token.to_owned()))
 }
 
-fn path(project: &Project, role: Role) -> PathBuf {
-    project.data_dir().join(format!("{}.token", keyword(role)))
+fn path(data_dir: &Path, role: Role) -> PathBuf {
+    data_dir.join(format!("{}.token", keyword(role)))
 }
 
 fn random() -> String {
@@ -67,13 +72,13 @@ fn random() -> String {
 
 impl Tokens {
     /// Makes those that the project lacks.
-    pub(crate) fn load(project: &Project) -> Result<Self> {
+    pub(crate) fn load(data_dir: &Path) -> Result<Self> {
         let load = |role| -> Result<String> {
-            if let Some(token) = known_token(project, role)? {
+            if let Some(token) = known_token(Some(data_dir), role)? {
                 return Ok(token);
             }
             let token = random();
-            files::write(&path(project, role), format!("{token}\n").as_bytes())?;
+            files::write(&path(data_dir, role), format!("{token}\n").as_bytes())?;
             Ok(token)
         };
         let tokens = Self { operator: load(Role::Operator)?, viewer: load(Role::Viewer)? };

@@ -1,13 +1,15 @@
 //! Every open mission and the last day's payments, folded from the store.
 //!
 //! It is read from the logs and not from the fabric's notices, so it also shows what other nodes do. It is
-//! only for showing: nothing is routed or paid on it.
+//! only for showing: nothing is routed or paid on it. Its figures are saved, so that a start does not read
+//! the logs of finished missions again.
 
 use std::collections::{BTreeMap, HashMap};
 
+use serde::{Deserialize, Serialize};
 use serde_json::json;
 use trias_protocol::{Domain, Entry, Event, Mission, MissionStatus, Progress, TaskTerms};
-use trias_store::{MissionFilter, MissionRow, Store, StoreError};
+use trias_store::{Kind, MissionFilter, MissionRow, Store, StoreError};
 
 use super::{feed::Feed, now_ms};
 use crate::api::{Attention, Concern};
@@ -17,9 +19,11 @@ const DAY_MS: i64 = 24 * 60 * MINUTE_MS;
 const MISSIONS_PER_READ: u32 = 256;
 /// An entry can hold an output of megabytes.
 pub(crate) const ENTRIES_PER_READ: u32 = 128;
-/// How many closed missions are looked at for the last day's figures at the start.
+/// How many missions that closed unseen are looked at for the last day's figures at the start.
 const MAX_BACKFILL: u64 = 1000;
 const MAX_SETBACKS: usize = 1000;
+/// It ends with the version of the format, so that another release's record is left alone.
+const SAVED: &str = "board/1";
 
 #[derive(Debug, Default)]
 pub(crate) struct Board {
@@ -28,19 +32,32 @@ pub(crate) struct Board {
     /// How many missions have been seen, or `None` before the first look.
     pub(super) total: Option<u64>,
     pub(super) tally: Tally,
+    /// How many missions had been seen when the board was last saved, or `None` until that is read.
+    saved_total: Option<u64>,
+    unsaved: bool,
+}
+
+/// One record beside the logs that it sums up, so any node can go on from it, also after a restore.
+#[derive(Default, Serialize, Deserialize)]
+struct Saved {
+    total: u64,
+    open: Vec<u64>,
+    tally: Tally,
 }
 
 /// What outlasts a mission.
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(super) struct Tally {
     /// The tasks paid and their price, by the minute since 1970.
     pub(super) paid: BTreeMap<i64, (u64, u128)>,
     /// Recent refusals and failures, oldest first.
     pub(super) setbacks: Vec<Attention>,
-    /// How much of each recently closed mission's log was counted, in case a reorg opens it again.
+    /// How much was counted of each log that may be read again, after a start or a reorg.
     counted: BTreeMap<u64, u64>,
     /// The entries of each kind that were written since the first look.
+    #[serde(skip)]
     pub(super) events: HashMap<&'static str, u64>,
+    #[serde(skip)]
     since_ms: i64,
 }
 
@@ -65,7 +82,11 @@ pub(crate) struct Fold {
 impl Board {
     /// The open missions, oldest first.
     pub(crate) fn open(&self) -> impl Iterator<Item = &Fold> {
-        self.open.values().filter_map(|followed| followed.fold.as_ref())
+        self.numbered().map(|(_, fold)| fold)
+    }
+
+    pub(crate) fn numbered(&self) -> impl Iterator<Item = (u64, &Fold)> {
+        self.open.iter().filter_map(|(number, followed)| Some((*number, followed.fold.as_ref()?)))
     }
 
     pub(crate) fn fold(&self, number: u64) -> Option<&Fold> {
@@ -80,8 +101,11 @@ impl Board {
         feed: &Feed,
     ) -> Result<(), StoreError> {
         let first = self.total.is_none();
-        if first {
-            self.tally.since_ms = now_ms();
+        if self.saved_total.is_none() {
+            let saved = store.get(Kind::Node, SAVED).await?.and_then(|it| serde_json::from_str(&it).ok());
+            let Saved { total, open, tally } = saved.unwrap_or_default();
+            self.open.extend(open.into_iter().map(|number| (number, Followed::default())));
+            (self.saved_total, self.tally) = (Some(total), Tally { since_ms: now_ms(), ..tally });
         }
         let (rows, total) = self.rows(store).await?;
         for row in rows.into_values() {
@@ -95,6 +119,7 @@ impl Board {
                     let is_new = self.tally.counted.get(&row.number).is_none_or(|len| stored.seq >= *len);
                     followed.take_in(&stored.body, domain, is_new.then_some(&mut self.tally));
                     followed.read = stored.seq + 1;
+                    self.unsaved |= is_new;
                 }
             }
             let now = (followed.read, row.closed_at.is_some());
@@ -118,6 +143,22 @@ impl Board {
         Ok(())
     }
 
+    /// Stores the figures, if they have changed.
+    pub(super) async fn save(&mut self, store: &Store) -> Result<(), StoreError> {
+        let Some(total) = self.total.filter(|total| self.unsaved || Some(*total) != self.saved_total) else {
+            return Ok(());
+        };
+        let mut saved = Saved { total, open: self.open.keys().copied().collect(), tally: self.tally.clone() };
+        for (number, followed) in &self.open {
+            let counted = saved.tally.counted.entry(*number).or_default();
+            *counted = followed.read.max(*counted);
+        }
+        // Not `json!`, which has no room for an amount of 128 bits.
+        store.put(Kind::Node, SAVED, &serde_json::to_string(&saved).unwrap_or_default()).await?;
+        (self.saved_total, self.unsaved) = (Some(total), false);
+        Ok(())
+    }
+
     /// The missions that are open, were open, or are new; and how many there are in all.
     async fn rows(&self, store: &Store) -> Result<(BTreeMap<u64, MissionRow>, u64), StoreError> {
         let newest = store.missions(MissionFilter::All, None, 1).await?;
@@ -131,7 +172,8 @@ impl Board {
             let Some(number) = more else { break };
             before = number;
         }
-        let unseen = self.total.unwrap_or(total.saturating_sub(MAX_BACKFILL))..total;
+        let resumed = self.saved_total.unwrap_or_default().max(total.saturating_sub(MAX_BACKFILL));
+        let unseen = self.total.unwrap_or(resumed)..total;
         for number in self.open.keys().copied().chain(unseen) {
             if !rows.contains_key(&number)
                 && let Some(row) = store.missions(MissionFilter::All, Some(number + 1), 1).await?.pop()

@@ -3,10 +3,14 @@
 use std::{
     collections::{HashMap, HashSet, VecDeque},
     sync::Arc,
+    time::Duration,
 };
 
 use parking_lot::Mutex;
-use tokio::{sync::MutexGuard, time::Instant};
+use tokio::{
+    sync::MutexGuard,
+    time::{Instant, timeout},
+};
 use tokio_util::{sync::CancellationToken, task::TaskTracker};
 use trias_chain::Network;
 use trias_fabric::Fabric;
@@ -18,7 +22,7 @@ use super::{
     Answer,
     access::{self, Tokens},
     board::Board,
-    directory::{Directory, Listing},
+    directory::{Directory, Listing, TaskIds},
     drive::Drive,
     feed::Feed,
     metrics::Meters,
@@ -28,6 +32,8 @@ use crate::{
     api::{Link, Problem, Repair, Role},
     project::DaemonSettings,
 };
+
+const SAVE_TIMEOUT: Duration = Duration::from_secs(2);
 
 #[derive(Debug)]
 pub(crate) struct Desk {
@@ -51,9 +57,12 @@ pub(crate) struct Desk {
     pub(super) awaited: Mutex<HashSet<MissionId>>,
     /// Held while a plan is admitted, so that two with one fingerprint cannot both be.
     pub(crate) admitting: tokio::sync::Mutex<()>,
+    /// Held while a ruling is counted and sent, so that none is sent twice.
+    pub(super) relaying: tokio::sync::Mutex<()>,
     /// No new work is taken.
     pub(crate) stopping: CancellationToken,
     pub(super) tasks: TaskTracker,
+    task_ids: TaskIds,
     board: tokio::sync::Mutex<Board>,
 }
 
@@ -74,6 +83,8 @@ impl Desk {
             drives: Mutex::default(),
             awaited: Mutex::default(),
             admitting: tokio::sync::Mutex::default(),
+            relaying: tokio::sync::Mutex::default(),
+            task_ids: TaskIds::default(),
             stopping: CancellationToken::new(),
             tasks: TaskTracker::new(),
             board: tokio::sync::Mutex::default(),
@@ -102,10 +113,11 @@ impl Desk {
     }
 
     /// Ends the background work, lets the fabric drain for `grace`, and closes the store.
-    pub(crate) async fn shutdown(&self, grace: std::time::Duration) {
+    pub(crate) async fn shutdown(&self, grace: Duration) {
         self.stopping.cancel();
         self.tasks.close();
         self.tasks.wait().await;
+        self.save_board().await;
         match &self.local {
             Some(local) => local.shutdown(grace).await,
             None => self.node.shutdown(grace).await,
@@ -119,10 +131,19 @@ impl Desk {
         Ok(board)
     }
 
+    /// A failure costs only time at the next start.
+    pub(super) async fn save_board(&self) {
+        let save = async { self.board.lock().await.save(self.store()).await };
+        if !matches!(timeout(SAVE_TIMEOUT, save).await, Ok(Ok(()))) {
+            tracing::debug!("the last day's figures were not saved");
+        }
+    }
+
     /// With an unreadable institution it knows no agent by name, and ids still work.
     pub(crate) fn directory(&self) -> Directory<'_> {
         let services = self.services().unwrap_or_default();
-        Directory { store: self.store(), fabric: self.fabric(), network: self.network(), services }
+        let (store, fabric, task_ids) = (self.store(), self.fabric(), &self.task_ids);
+        Directory { store, fabric, network: self.network(), services, task_ids }
     }
 
     /// The project's services, grouped by agent.

@@ -3,6 +3,8 @@
 use std::collections::HashMap;
 
 use alloy_primitives::B256;
+use parking_lot::Mutex;
+use serde::Deserialize;
 use trias_chain::Network;
 use trias_fabric::{Fabric, Freeze, Origin};
 use trias_input::{Diagnostic, normalize};
@@ -26,12 +28,16 @@ pub(crate) struct Listing {
     pub(crate) principal: Party,
 }
 
+/// The ids of the tasks that cases are about. A plan can have megabytes, so it is read only once for each.
+pub(crate) type TaskIds = Mutex<HashMap<(MissionId, u32), String>>;
+
 #[derive(Debug)]
 pub(crate) struct Directory<'a> {
     pub(crate) store: &'a Store,
     pub(crate) fabric: &'a Fabric,
     pub(crate) network: Network,
     pub(crate) services: Vec<Listing>,
+    pub(crate) task_ids: &'a TaskIds,
 }
 
 /// Whether `given` is `id`, its start, or its start and end as `{:#}` prints them.
@@ -131,34 +137,54 @@ impl Directory<'_> {
     }
 
     pub(crate) async fn cases(&self, freezes: impl IntoIterator<Item = Freeze>) -> Answer<Vec<Case>> {
-        let (mut names, mut cases) = (HashMap::new(), Vec::new());
+        let mut cases = Vec::new();
         for freeze in freezes {
-            if let Scope::Mission(id) | Scope::Task(id, _) = freeze.scope
-                && !names.contains_key(&id)
-                && let Some(row) = self.store.mission(&id.to_string()).await?
-            {
-                names.insert(id, row.name);
-            }
-            cases.push(self.describe(freeze, &names));
+            cases.push(self.case(freeze).await?);
         }
         Ok(cases)
     }
 
-    pub(crate) async fn case(&self, freeze: Freeze) -> Answer<Case> {
-        self.cases([freeze]).await?.pop().ok_or_else(|| Problem::unknown("there is no such case"))
+    /// From the log's first entry alone, so that it works for a log that has diverged.
+    async fn task_id(&self, id: MissionId, number: u64, index: u32) -> Answer<Option<String>> {
+        #[derive(Deserialize)]
+        struct Admitted {
+            plan: Tasks,
+        }
+        #[derive(Deserialize)]
+        struct Tasks {
+            tasks: Vec<Named>,
+        }
+        #[derive(Deserialize)]
+        struct Named {
+            id: String,
+        }
+        if let Some(known) = self.task_ids.lock().get(&(id, index)) {
+            return Ok(Some(known.clone()));
+        }
+        let first = self.store.entries(number, 0, 1).await?.pop();
+        let admitted = first.and_then(|entry| serde_json::from_str::<Admitted>(&entry.body).ok());
+        let task = admitted.and_then(|it| it.plan.tasks.into_iter().nth(index as usize)).map(|task| task.id);
+        self.task_ids.lock().extend(task.clone().map(|task| ((id, index), task)));
+        Ok(task)
     }
 
-    fn describe(&self, freeze: Freeze, missions: &HashMap<MissionId, String>) -> Case {
+    pub(crate) async fn case(&self, freeze: Freeze) -> Answer<Case> {
         let (target, subject) = match freeze.scope {
             Scope::Everything => (Target::Everything {}, None),
-            Scope::Mission(id) => (
-                Target::Mission { mission: id.to_string() },
-                missions.get(&id).map(|name| format!("mission {name}")),
-            ),
-            Scope::Task(id, task) => (
-                Target::Task { mission: id.to_string(), task: task.to_string() },
-                missions.get(&id).map(|name| format!("task {task} of mission {name}")),
-            ),
+            Scope::Mission(id) => {
+                let row = self.store.mission(&id.to_string()).await?;
+                (Target::Mission { mission: id.to_string() }, row.map(|row| format!("mission {}", row.name)))
+            }
+            Scope::Task(id, index) => {
+                let row = self.store.mission(&id.to_string()).await?;
+                let task = match &row {
+                    Some(row) => self.task_id(id, row.number, index).await?,
+                    None => None,
+                };
+                let task = task.unwrap_or_else(|| index.to_string());
+                let subject = row.map(|row| format!("task {task} of mission {}", row.name));
+                (Target::Task { mission: id.to_string(), task }, subject)
+            }
             Scope::Agent(id) => (
                 Target::Agent { agent: id.to_string() },
                 self.services.iter().find(|it| it.agent_id == id).map(|it| format!("agent {}", it.agent)),
@@ -176,7 +202,7 @@ impl Directory<'_> {
             Origin::Guardian(_) => "guardian".to_owned(),
             other => super::keyword(other),
         };
-        Case {
+        Ok(Case {
             id: freeze.case,
             target,
             subject: subject.unwrap_or_else(|| freeze.scope.to_string()),
@@ -186,8 +212,8 @@ impl Directory<'_> {
             stage,
             active: freeze.active,
             block,
-            link: block.and_then(|block| self.network.block_link(block)),
-        }
+            explorer_url: block.and_then(|block| self.network.block_link(block)),
+        })
     }
 }
 

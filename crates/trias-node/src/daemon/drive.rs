@@ -9,9 +9,10 @@ use futures::{
 use tokio::{sync::oneshot, time::sleep};
 use trias_fabric::FabricError;
 use trias_protocol::{MissionId, MissionStatus};
+use trias_store::MissionFilter;
 
 use super::{Answer, Desk};
-use crate::{Outcome, Result, SignedPlan};
+use crate::{Outcome, Result};
 
 /// How often a mission that waits is looked at, to collect its money once it has ended.
 const LOOK_EVERY: Duration = Duration::from_secs(1);
@@ -22,39 +23,15 @@ pub(super) type Drive = Shared<BoxFuture<'static, Answer<Arc<Outcome>>>>;
 impl Desk {
     /// Takes up every open mission.
     pub(super) async fn resume(self: &Arc<Self>) -> Result<()> {
-        self.readmit().await?;
+        self.node.readmit().await?;
         self.fabric().resume().await?;
         let Some(local) = self.local.clone() else { return Ok(()) };
-        let open: Vec<_> = self.board().await?.open().map(|fold| fold.mission.id()).collect();
-        for id in open {
-            drop(self.drive(id));
+        for open in self.fabric().missions(MissionFilter::Open, None, u32::MAX).await?.iter().rev() {
+            drop(self.drive(open.id));
         }
         let stop = self.stopping.clone();
         self.spawn(async move { local.apply_edits(&stop).await });
 
-        Ok(())
-    }
-
-    /// Admits again the funded plans that a restored database lacks, so that none is paid a second time.
-    async fn readmit(&self) -> Result<()> {
-        let mut lost = Vec::new();
-        for file in std::fs::read_dir(self.site().project().plans_dir()).into_iter().flatten().flatten() {
-            let file = file.path();
-            let id = file.file_stem().and_then(|stem| stem.to_str()?.parse::<MissionId>().ok());
-            if let Some(id) = id
-                && self.store().mission(&id.to_string()).await?.is_none()
-                && self.site().contracts().mission(id).await?.is_some()
-            {
-                lost.push(SignedPlan::read(&file)?);
-            }
-        }
-        lost.sort_by_key(|plan| (plan.mission.header().issued_at, plan.mission.id()));
-        for plan in lost {
-            let id = plan.mission.id();
-            if let Err(error) = self.node.admit(plan, "").await {
-                tracing::error!(mission = %id, "it was funded, and the database has lost it: {error}");
-            }
-        }
         Ok(())
     }
 

@@ -11,7 +11,9 @@ mod metrics;
 mod monitor;
 mod overview;
 pub(crate) mod presence;
+mod restore;
 mod rpc;
+mod rulings;
 
 use std::{
     net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr},
@@ -66,7 +68,7 @@ impl Daemon {
     /// also plays the other parties, of whose steps `observer` hears.
     pub async fn start(project: Project, options: DaemonOptions, observer: Observer) -> Result<Self> {
         let presence = Presence::claim(&project).await?;
-        let (settings, tokens) = (project.daemon_settings()?, Tokens::load(&project)?);
+        let (settings, tokens) = (project.daemon_settings()?, Tokens::load(&project.data_dir())?);
         let webhook = if options.passing { None } else { project.webhook()? };
         let address = options.listen.unwrap_or(settings.listen);
         let (listener, bound) = bind(address, "choose another address with --listen").await?;
@@ -108,6 +110,7 @@ impl Daemon {
         }
         if !options.passing {
             desk.spawn(monitor::monitor(desk.clone(), desk.fabric().notices(), attention));
+            desk.spawn(rulings::relay_rulings(desk.clone()));
             desk.resume().await?;
         }
         presence.announce(url(bound), desk.rpc_url.clone(), options.passing)?;

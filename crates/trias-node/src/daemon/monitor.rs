@@ -8,7 +8,7 @@ use tokio::{
         broadcast::{Receiver, error::TryRecvError},
         watch,
     },
-    time::{sleep, timeout},
+    time::{Instant, sleep, timeout},
 };
 use trias_fabric::{Freeze, Notice};
 
@@ -19,6 +19,8 @@ use crate::api::{Attention, Repair};
 const LOOK_EVERY: Duration = Duration::from_secs(1);
 /// A busy fabric is looked at no more often than this.
 const REST: Duration = Duration::from_millis(150);
+/// After a crash, this much of the logs is read again for the last day's figures.
+const SAVE_EVERY: Duration = Duration::from_mins(1);
 const MAX_REPAIRS: usize = 100;
 const MAX_DIFFERENCES: usize = 100;
 
@@ -28,13 +30,17 @@ pub(super) async fn monitor(
     attention: watch::Sender<Option<Vec<Attention>>>,
 ) {
     let mut cases = desk.fabric().cases().into_iter().map(|freeze| (freeze.case, freeze)).collect();
-    let mut failing = false;
+    let (mut failing, mut saved) = (false, None::<Instant>);
     loop {
         let looked = look(&desk, &mut cases, &attention).await;
         if let (Err(problem), false) = (&looked, failing) {
             tracing::warn!("cannot watch the missions: {problem}");
         }
         failing = looked.is_err();
+        if saved.is_none_or(|at| at.elapsed() >= SAVE_EVERY) {
+            desk.save_board().await;
+            saved = Some(Instant::now());
+        }
         sleep(REST).await;
         if let Ok(Ok(notice)) = timeout(LOOK_EVERY, notices.recv()).await {
             keep(&desk, notice);

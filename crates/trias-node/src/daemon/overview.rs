@@ -17,6 +17,7 @@ use crate::api::{
     Attention, Chain, Concern, Divergence, Missions, Overview, Review, Stage, Target, Throughput,
 };
 
+const UNKNOWN_REASON: &str = "another guardian opened the case, or a restore has lost its reason";
 const MAX_SHOWN: usize = 200;
 const ETHER_DECIMALS: u8 = 18;
 const GAS_EVERY: Duration = Duration::from_secs(5);
@@ -48,7 +49,7 @@ impl Desk {
         })
     }
 
-    /// Why the node should be given no work now.
+    /// Why the node should be given no work now. Anybody may ask, so it names no endpoint.
     pub(crate) async fn obstacles(&self) -> Vec<String> {
         if self.stopping.is_cancelled() {
             return vec!["the node is stopping".into()];
@@ -68,18 +69,21 @@ impl Desk {
     /// All that needs attention: gravest first, and newest first within a kind.
     pub(super) async fn attention(&self) -> Answer<Vec<Attention>> {
         let mut all = self.troubles().await;
-        for Divergence { mission, name, frozen, differences } in self.divergences().await? {
+        for Divergence { mission, mission_name, frozen, differences } in self.divergences().await? {
             let first = differences.first().filter(|_| frozen);
             all.extend(first.map(|it| {
-                let detail = format!("{}: the node has {}, and the chain {}", it.subject, it.node, it.chain);
-                let title = format!("The log of {name} contradicts the chain");
+                let detail = format!("{} (node: {}; chain: {})", it.subject, it.node, it.chain);
+                let title = format!("The log of {mission_name} contradicts the chain");
                 Attention {
                     mission: Some(mission),
                     ..Attention::new(Concern::Divergence, mission, title, detail)
                 }
             }));
         }
-        for case in self.directory().cases(self.fabric().freezes()).await? {
+        // The directory derives keys, which an idle node should not do every second.
+        let freezes = self.fabric().freezes();
+        let cases = if freezes.is_empty() { Vec::new() } else { self.directory().cases(freezes).await? };
+        for case in cases {
             let place = match case.stage {
                 Stage::Local => "not yet on chain",
                 Stage::Open => "waiting for a ruling",
@@ -87,7 +91,7 @@ impl Desk {
                 Stage::Upheld | Stage::Lifted => continue,
             };
             let title = format!("Frozen: {}, {place}", case.subject);
-            let detail = case.reason.unwrap_or_else(|| "another guardian opened the case".into());
+            let detail = case.reason.unwrap_or_else(|| UNKNOWN_REASON.into());
             let attention = Attention::new(Concern::Freeze, case.id, title, detail);
             all.push(Attention { since_ms: Some(case.at_ms), case: Some(case.id), ..attention });
         }
@@ -109,8 +113,12 @@ impl Desk {
         let low = gas
             .filter(|gas| gas < min_gas)
             .map(|gas| format!("{account} has {gas} ETH, less than {min_gas}"));
+        let stale = self.staleness(&health).map(|stale| match self.site().contracts().rpc().trouble() {
+            Some(cause) => format!("{stale}: {cause}"),
+            None => stale,
+        });
         [
-            (Concern::StaleChain, "The chain is out of reach", self.staleness(&health)),
+            (Concern::StaleChain, "The chain is out of reach", stale),
             (
                 Concern::Institution,
                 "Nothing is routed on this institution",
@@ -176,7 +184,7 @@ impl Desk {
             let frozen = freezes
                 .iter()
                 .any(|it| it.origin == Origin::Reconciler && it.scope == Scope::Mission(mission));
-            all.push(Divergence { mission, name, frozen, differences });
+            all.push(Divergence { mission, mission_name: name, frozen, differences });
         }
         Ok(all)
     }
@@ -247,7 +255,7 @@ impl Fold {
             let (_, delivered) = progress.first_delivered()?;
             Some(Review {
                 mission: self.mission.id(),
-                name: self.mission.header().name.clone(),
+                mission_name: self.mission.header().name.clone(),
                 task: task.id.clone(),
                 index,
                 intent: task.intent.clone(),

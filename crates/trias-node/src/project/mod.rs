@@ -33,7 +33,7 @@ use crate::{
 };
 
 const KEYS_DIR: &str = "keys";
-const DATA_DIR: &str = ".trias";
+pub(crate) const DATA_DIR: &str = ".trias";
 
 /// A directory whose `trias.toml` has been read and checked.
 #[derive(Debug)]

@@ -5,7 +5,10 @@ use std::{fs, io, path::PathBuf};
 use trias_protocol::MissionId;
 
 use super::Project;
-use crate::{NodeError, Result, SignedPlan};
+use crate::{NodeError, Result, SignedPlan, files};
+
+/// Among the plans, so that it is backed up with them. The name has the version of its format.
+const NEWEST: &str = "newest.v1";
 
 impl Project {
     pub(crate) fn plans_dir(&self) -> PathBuf {
@@ -17,7 +20,16 @@ impl Project {
     }
 
     pub(crate) fn keep_plan(&self, plan: &SignedPlan) -> Result<()> {
-        plan.write(&self.plan_path(plan.mission.id()))
+        let path = self.plan_path(plan.mission.id());
+        if !path.exists() {
+            files::write(&self.plans_dir().join(NEWEST), plan.mission.id().to_string().as_bytes())?;
+        }
+        plan.write(&path)
+    }
+
+    /// The mission whose plan was added last, if that is known.
+    pub(crate) fn newest_plan(&self) -> Option<MissionId> {
+        fs::read_to_string(self.plans_dir().join(NEWEST)).ok()?.trim().parse().ok()
     }
 
     /// The missions whose plans are kept.

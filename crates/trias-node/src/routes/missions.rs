@@ -4,15 +4,15 @@ use std::sync::Arc;
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-use serde_json::{Map, Value};
+
 use trias_fabric::{FabricError, Summary};
 use trias_protocol::{Approved, Entry, MissionId, MissionStatus, TaskState};
 use trias_store::{MissionFilter, MissionRow};
 
-use super::Paging;
+use super::{Paging, table::aside};
 use crate::{
     Outcome, SignedPlan,
-    api::{Mission, MissionSummary, Nothing, Page, Problem, Refusal, Submission},
+    api::{Mission, MissionSummary, Nothing, Page, Problem, Refusal, Submission, Taken, shapes},
     daemon::{Answer, Desk, board::ENTRIES_PER_READ, directory},
 };
 
@@ -31,7 +31,7 @@ pub(super) struct Filter {
     /// Only those with this name.
     name: Option<String>,
     /// Only those with this status. A page may then be short, or empty, and still have a `next`.
-    #[schemars(with = "Option<String>")]
+    #[schemars(with = "Option<shapes::MissionStatus>")]
     status: Option<MissionStatus>,
     /// The `next` of the page before.
     cursor: Option<u64>,
@@ -39,17 +39,17 @@ pub(super) struct Filter {
     limit: Option<u32>,
 }
 
-/// A mission's tasks, money and results, as `trias run --json` prints them.
 #[derive(Serialize, JsonSchema)]
-pub(super) struct Report(#[schemars(with = "Map<String, Value>")] Arc<Outcome>);
+#[schemars(with = "shapes::Report")]
+pub(super) struct Report(Arc<Outcome>);
 
-/// An entry of a mission's log, with `seq`, `at_ms`, `event` and the fields of that event.
 #[derive(Serialize, JsonSchema)]
-pub(super) struct LogEntry(#[schemars(with = "Map<String, Value>")] Entry);
+#[schemars(with = "shapes::LogEntry")]
+pub(super) struct LogEntry(Entry);
 
-/// What differed between a mission's log and the chain, as `trias reconcile --json` prints it.
 #[derive(Serialize, JsonSchema)]
-pub(super) struct Comparison(#[schemars(with = "Map<String, Value>")] trias_fabric::Reconciliation);
+#[schemars(with = "shapes::Comparison")]
+pub(super) struct Comparison(trias_fabric::Reconciliation);
 
 impl Which {
     pub(super) async fn find(&self, desk: &Desk) -> Answer<(MissionId, MissionRow)> {
@@ -88,20 +88,24 @@ pub(super) async fn list(desk: Arc<Desk>, _: Nothing, filter: Filter) -> Answer<
     Ok(Page { items, next: last.filter(|_| more) })
 }
 
+/// A mission's entry in the history of approvals.
+async fn approval(desk: &Desk, id: MissionId, number: u64) -> Answer<Approved> {
+    let approved = desk.store().approvals(number, 1).await?.pop();
+    let damaged = || FabricError::Damaged(format!("approval of mission {id} cannot be read")).into();
+    approved.and_then(|text| serde_json::from_str(&text).ok()).ok_or_else(damaged)
+}
+
 async fn summarize(desk: &Desk, summary: Summary) -> Answer<MissionSummary> {
     let Summary { id, number, name, fingerprint, status, closed, tasks, completed, budget, paid, .. } =
         summary;
-    let approved = desk.store().approvals(number, 1).await?.pop();
-    let Approved { approver, at: admitted_at, .. } = (approved
-        .and_then(|text| serde_json::from_str(&text).ok()))
-    .ok_or_else(|| FabricError::Damaged(format!("approval of mission {id} cannot be read")))?;
+    let Approved { approver: approver_id, at: admitted_at, .. } = approval(desk, id, number).await?;
     Ok(MissionSummary {
         id,
         name,
         fingerprint,
         status,
         closed,
-        approver,
+        approver_id,
         admitted_at,
         tasks,
         completed,
@@ -120,7 +124,8 @@ pub(super) async fn submit(desk: Arc<Desk>, _: Nothing, submission: Submission) 
             "the plan has format {version}, and this node reads {PLAN_VERSION}"
         )));
     }
-    let mission = trias_protocol::Mission::new(plan, domain).map_err(Problem::invalid)?;
+    let mission =
+        aside(move || trias_protocol::Mission::new(plan, domain)).await?.map_err(Problem::invalid)?;
     let fingerprint = fingerprint.unwrap_or_default();
     if fingerprint.len() > MAX_FINGERPRINT_BYTES || fingerprint.contains(char::is_control) {
         return Err(Problem::invalid(format!(
@@ -150,6 +155,8 @@ pub(super) async fn show(desk: Arc<Desk>, which: Which, _: Nothing) -> Answer<Mi
     Ok(Mission {
         id,
         name: report.name,
+        fingerprint: row.fingerprint,
+        admitted_at: approval(&desk, id, row.number).await?.at,
         intent: header.intent.clone(),
         status: report.status,
         closed: row.closed_at.is_some(),
@@ -197,7 +204,7 @@ pub(super) async fn log(desk: Arc<Desk>, which: Which, paging: Paging) -> Answer
     Ok(Page { items: entries.into_iter().map(LogEntry).collect(), next })
 }
 
-pub(super) async fn verdicts(desk: Arc<Desk>, which: Which, paging: Paging) -> Answer<Page<Refusal>> {
+pub(super) async fn refusals(desk: Arc<Desk>, which: Which, paging: Paging) -> Answer<Page<Refusal>> {
     let report = desk.fabric().report(which.find(&desk).await?.0).await?;
     let mut refusals: Vec<Refusal> = Vec::new();
     for (task, verdict) in report.tasks.into_iter().filter_map(|task| Some((task.id, task.verdict?))) {
@@ -217,7 +224,7 @@ pub(super) async fn reconcile(desk: Arc<Desk>, which: Which, _: Nothing) -> Answ
     Ok(Comparison(desk.fabric().reconcile(which.find(&desk).await?.0).await?))
 }
 
-pub(super) async fn cancel(desk: Arc<Desk>, which: Which, _: Nothing) -> Answer<Nothing> {
+pub(super) async fn cancel(desk: Arc<Desk>, which: Which, _: Nothing) -> Answer<Taken> {
     desk.fabric().cancel(which.find(&desk).await?.0).await?;
-    Ok(Nothing {})
+    Ok(Taken {})
 }

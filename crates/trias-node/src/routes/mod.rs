@@ -21,7 +21,7 @@ use axum::{
 use schemars::JsonSchema;
 use serde::Deserialize;
 use serde_json::Value;
-use trias_check::Verdict;
+use trias_check::{Record, Verdict};
 
 pub(crate) use self::guard::{host_of, is_json, is_loopback};
 use self::{
@@ -41,14 +41,14 @@ const MAX_PLAN_BYTES: usize = 64 << 20;
 fn routes() -> Vec<Route> {
     vec![
         Route::raw(Method::GET, "/healthz", node::alive)
-            .is("alive", "Whether the process answers")
+            .is("get_health", "Whether the process answers")
             .needs(Needs::Nothing)
             .urgent(),
         Route::raw(Method::GET, "/readyz", node::ready)
-            .is("ready", "Whether the node can work, and if not, why")
+            .is("get_readiness", "Whether the node can work, and if not, why")
             .needs(Needs::Nothing),
         Route::raw(Method::GET, "/metrics", node::metrics)
-            .is("metrics", "Prometheus metrics")
+            .is("get_metrics", "Prometheus metrics")
             .needs(Needs::Nothing)
             .gives_text("application/openmetrics-text"),
         Route::post("/session", node::session)
@@ -57,61 +57,62 @@ fn routes() -> Vec<Route> {
         Route::post("/v1/links", node::link)
             .is("make_link", "Make a link that opens the console")
             .needs(Needs::OperatorToken),
-        Route::get("/v1/overview", node::overview).is("overview", "What needs attention, and the figures"),
+        Route::get("/v1/overview", node::overview)
+            .is("get_overview", "What needs attention, and the figures"),
         Route::raw(Method::GET, "/v1/events", events::stream)
-            .is("events", events::SUMMARY)
+            .is("stream_events", events::SUMMARY)
             .gives_text("text/event-stream"),
         Route::raw(Method::POST, "/v1/check", node::check)
-            .is("check", "Judge one record against the node's institution")
+            .is("check_record", "Judge one record against the node's institution")
             .needs(Needs::Viewer)
-            .takes::<Value>()
+            .takes::<Record>()
             .gives::<Verdict>(),
         Route::get("/v1/missions", missions::list).is("list_missions", "Missions, newest first"),
         Route::post("/v1/missions", missions::submit)
-            .is("submit", "Admit a signed plan, and run it once it is funded")
+            .is("submit_mission", "Admit a signed plan, and run it once it is funded")
             .takes_up_to(MAX_PLAN_BYTES),
-        Route::get("/v1/missions/{mission}", missions::show).is("mission", "A mission"),
-        Route::get("/v1/missions/{mission}/plan", missions::plan).is("plan", "Its signed plan"),
+        Route::get("/v1/missions/{mission}", missions::show).is("get_mission", "A mission"),
+        Route::get("/v1/missions/{mission}/plan", missions::plan).is("get_plan", "Its signed plan"),
         Route::get("/v1/missions/{mission}/report", missions::report)
-            .is("report", "Its report, as `trias run --json` prints it"),
-        Route::get("/v1/missions/{mission}/log", missions::log).is("log", "The entries of its log"),
-        Route::get("/v1/missions/{mission}/verdicts", missions::verdicts)
-            .is("verdicts", "The verdicts that did not pass"),
+            .is("get_report", "Its report, as `trias run --json` prints it"),
+        Route::get("/v1/missions/{mission}/log", missions::log).is("list_entries", "The entries of its log"),
+        Route::get("/v1/missions/{mission}/refusals", missions::refusals)
+            .is("list_refusals", "The verdicts that did not pass"),
         Route::post("/v1/missions/{mission}/run", missions::run)
-            .is("run", "Wait until it ends or waits for a person, and give its report"),
+            .is("run_mission", "Wait until it ends or waits for a person, and give its report"),
         Route::post("/v1/missions/{mission}/cancel", missions::cancel)
-            .is("cancel", "Stop its unfinished tasks"),
+            .is("cancel_mission", "Stop its unfinished tasks"),
         Route::post("/v1/missions/{mission}/reconcile", missions::reconcile)
-            .is("reconcile", "Compare its log with the chain, and mend what can be mended"),
-        Route::get("/v1/missions/{mission}/graph", tasks::graph).is("graph", "Its graph"),
+            .is("reconcile_mission", "Compare its log with the chain, and mend what can be mended"),
+        Route::get("/v1/missions/{mission}/graph", tasks::graph).is("get_graph", "Its graph"),
         Route::get("/v1/missions/{mission}/tasks", tasks::list)
             .is("list_tasks", "Its tasks, in the plan's order"),
         Route::get("/v1/missions/{mission}/tasks/{task}", tasks::show)
-            .is("task", "A task, with its timeline"),
+            .is("get_task", "A task, with its timeline"),
         Route::post("/v1/missions/{mission}/tasks/{task}/retry", tasks::retry)
-            .is("retry", "Allow another attempt after a call whose outcome is unknown"),
+            .is("retry_task", "Allow another attempt after a call whose outcome is unknown"),
         Route::get("/v1/missions/{mission}/tasks/{task}/review", tasks::review_form)
-            .is("review_form", "What its reviewer reads and signs"),
+            .is("get_review", "What its reviewer reads and signs"),
         Route::post("/v1/missions/{mission}/tasks/{task}/review", tasks::review)
-            .is("review", "Hand in the reviewer's signature")
+            .is("sign_review", "Hand in the reviewer's signature")
             .needs(Needs::Viewer),
         Route::get("/v1/reviews", tasks::reviews).is("list_reviews", "The outputs that wait for a reviewer"),
         Route::get("/v1/freezes", cases::freezes).is("list_freezes", "The freezes that hold, newest first"),
         Route::post("/v1/freezes", cases::freeze)
-            .is("freeze", "Stop work. It holds from the answer on, even if the chain is out of reach")
+            .is("make_freeze", "Stop work. It holds from the answer on, even if the chain is out of reach")
             .urgent(),
         Route::get("/v1/cases", cases::list).is("list_cases", "All cases, newest first"),
-        Route::get("/v1/cases/{case}", cases::show).is("case", "A case"),
+        Route::get("/v1/cases/{case}", cases::show).is("get_case", "A case"),
         Route::get("/v1/cases/{case}/ruling", cases::ruling)
-            .is("ruling", "What an adjudicator signs, and who has"),
+            .is("get_ruling", "What an adjudicator signs, and who has"),
         Route::post("/v1/cases/{case}/ruling", cases::rule)
-            .is("rule", "Hand in an adjudicator's signature. At a quorum, the node relays the ruling")
+            .is("sign_ruling", "Hand in an adjudicator's signature. At a quorum, the node relays the ruling")
             .needs(Needs::Viewer),
         Route::get("/v1/reconciliation", cases::reconciliation)
-            .is("reconciliation", "Contradictions with the chain, and recent repairs"),
+            .is("get_reconciliation", "Contradictions with the chain, and recent repairs"),
         Route::get("/v1/agents", registry::agents).is("list_agents", "The project's agents"),
         Route::get("/v1/services", registry::services).is("list_services", "The project's services"),
-        Route::get("/v1/treasury", registry::treasury).is("treasury", "What the contracts hold"),
+        Route::get("/v1/treasury", registry::treasury).is("get_treasury", "What the contracts hold"),
     ]
 }
 

@@ -12,7 +12,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 use trias_check::{Checker, Record};
 
-use super::table::body;
+use super::table::{aside, body};
 use crate::{
     api::{Link, Nothing, Overview, Problem, Role},
     daemon::{Answer, Desk, access},
@@ -78,11 +78,9 @@ pub(super) async fn overview(desk: Arc<Desk>, _: Nothing, _: Nothing) -> Answer<
 pub(super) async fn check(desk: Arc<Desk>, request: Request) -> Answer<Response> {
     let record = Record::read(&body(request).await?)?;
     let edition = desk.site().institution().current().map_err(Problem::unavailable)?;
-    // Off the runtime's threads, which also carry freezes.
-    let verdict = tokio::task::spawn_blocking(move || {
+    let verdict = aside(move || {
         let checker = Checker::new(Some(edition.institution())).aligner(&desk.fabric().settings().aligner);
         tokio::runtime::Handle::current().block_on(checker.examine(&record, now()))
     });
-    let verdict = verdict.await.map_err(|error| Problem::new(StatusCode::INTERNAL_SERVER_ERROR, error))?;
-    Ok(Json(verdict).into_response())
+    Ok(Json(verdict.await?).into_response())
 }

@@ -80,7 +80,8 @@ impl Route {
     {
         let route = Self::raw(Method::POST, path, move |desk, mut request: Request| async move {
             let path = path_of(&mut request).await?;
-            let body = body(request).await?.parse()?;
+            let body = body(request).await?;
+            let body = aside(move || body.parse()).await??;
             // In a task of its own, so that a client that hangs up cannot leave it half done.
             let act = handler(desk, path, body).map(|answer| answer.map(|it| Json(it).into_response()));
             let done = tokio::spawn(act).await;
@@ -210,6 +211,12 @@ pub(super) fn openapi(routes: &[Route]) -> Value {
             "securitySchemes": { "token": { "type": "http", "scheme": "bearer" } },
         },
     })
+}
+
+/// Does long work off the runtime's threads, which also carry freezes.
+pub(super) async fn aside<T: Send + 'static>(work: impl FnOnce() -> T + Send + 'static) -> Answer<T> {
+    let done = tokio::task::spawn_blocking(work).await;
+    done.map_err(|error| Problem::new(StatusCode::INTERNAL_SERVER_ERROR, error))
 }
 
 async fn path_of<P: Input>(request: &mut Request) -> Answer<P> {

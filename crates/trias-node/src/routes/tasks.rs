@@ -2,22 +2,22 @@
 
 use std::sync::Arc;
 
+use axum::http::StatusCode;
 use schemars::JsonSchema;
 use serde::Deserialize;
-use serde_json::{Value, json};
+use serde_json::json;
 use trias_chain::Network;
 use trias_fabric::{Reading, TaskReport};
-use trias_protocol::{Domain, Entry, Event, Mission, TaskState, TaskTerms};
+use trias_protocol::{Awaiting, Entry, Event, MAX_TASKS, Mission, TaskState, TaskTerms, recover};
 use trias_store::MissionRow;
 
 use super::{Paging, missions::Which};
 use crate::{
-    api::{Graph, Moment, Nothing, Opinion, Page, Problem, Review, ReviewForm, Task, TaskDetail, Vertex},
-    daemon::{
-        Answer, Desk,
-        board::{ENTRIES_PER_READ, Fold},
-        directory, keyword,
+    api::{
+        Graph, Moment, Nothing, Opinion, Page, Problem, Review, ReviewForm, Reviewed, Taken, Task,
+        TaskDetail, Vertex, shapes, typed_data,
     },
+    daemon::{Answer, Desk, board::ENTRIES_PER_READ, directory, keyword},
 };
 
 #[derive(Deserialize, JsonSchema)]
@@ -32,7 +32,7 @@ pub(super) struct WhichTask {
 #[serde(deny_unknown_fields)]
 pub(super) struct Filter {
     /// Only those in this state.
-    #[schemars(with = "Option<String>")]
+    #[schemars(with = "Option<shapes::TaskState>")]
     state: Option<TaskState>,
     /// The `next` of the page before.
     cursor: Option<u64>,
@@ -41,6 +41,12 @@ pub(super) struct Filter {
 }
 
 impl WhichTask {
+    fn is_not_waiting_for(&self, what: &str) -> Problem {
+        let task = &self.task;
+        Problem::conflict(format!(
+            "task `{task}` is not waiting for {what}; `trias status` names those that are"
+        ))
+    }
     async fn find(&self, desk: &Desk) -> Answer<(Reading, MissionRow, u32)> {
         let (id, row) = directory::mission(desk.store(), &self.mission).await?;
         let reading = desk.fabric().read(id).await?;
@@ -146,20 +152,27 @@ fn moment(mission: &Mission, index: u32, entry: &Entry, network: &Network) -> Op
         _ => return None,
     };
     let (transaction, block) = inclusion.map(|it| (it.transaction, it.block)).unzip();
-    let link = transaction.and_then(|hash| network.tx_link(hash));
-    Some(Moment { seq: entry.seq, at_ms: entry.at_ms, event, text, transaction, block, link })
+    let explorer_url = transaction.and_then(|hash| network.tx_link(hash));
+    Some(Moment { seq: entry.seq, at_ms: entry.at_ms, event, text, transaction, block, explorer_url })
 }
 
-pub(super) async fn retry(desk: Arc<Desk>, which: WhichTask, _: Nothing) -> Answer<Nothing> {
+pub(super) async fn retry(desk: Arc<Desk>, which: WhichTask, _: Nothing) -> Answer<Taken> {
     let (reading, _, index) = which.find(&desk).await?;
-    let mission = reading.mission();
-    desk.fabric().retry(mission.id(), index).await?;
-    Ok(Nothing {})
+    let task = reading.report().tasks.into_iter().nth(index as usize);
+    if task.is_none_or(|task| task.waiting_for != Some(Awaiting::Decision)) {
+        return Err(which.is_not_waiting_for("a decision"));
+    }
+    desk.fabric().retry(reading.mission().id(), index).await?;
+    Ok(Taken {})
 }
 
 pub(super) async fn reviews(desk: Arc<Desk>, _: Nothing, paging: Paging) -> Answer<Page<Review>> {
     let board = desk.board().await?;
-    paging.cut((0..).zip(board.open().flat_map(Fold::reviews)))
+    // By mission and task, so that a review that is signed moves no other between two pages.
+    let placed = board.numbered().flat_map(|(number, fold)| {
+        fold.reviews().map(move |review| (number * MAX_TASKS as u64 + u64::from(review.index), review))
+    });
+    paging.cut(placed)
 }
 
 pub(super) async fn review_form(desk: Arc<Desk>, which: WhichTask, _: Nothing) -> Answer<ReviewForm> {
@@ -171,7 +184,7 @@ pub(super) async fn review_form(desk: Arc<Desk>, which: WhichTask, _: Nothing) -
     // The reviewer must sign what is shown, and nothing else.
     let (review, output) =
         (review.zip(output).filter(|(review, output)| review.output_hash == output.hash()))
-            .ok_or_else(|| Problem::conflict(format!("task `{}` is not waiting for a review", which.task)))?;
+            .ok_or_else(|| which.is_not_waiting_for("a review"))?;
     let fields = [
         ("bytes32", "mission", json!(review.mission)),
         ("uint32", "task", json!(index)),
@@ -181,32 +194,17 @@ pub(super) async fn review_form(desk: Arc<Desk>, which: WhichTask, _: Nothing) -
     Ok(ReviewForm { review, output, accept, reject })
 }
 
-pub(super) async fn review(desk: Arc<Desk>, which: WhichTask, opinion: Opinion) -> Answer<Nothing> {
-    let (reading, _, index) = which.find(&desk).await?;
-    let mission = reading.mission();
-    desk.fabric().review(mission.id(), index, opinion.signature.0).await?;
-    Ok(Nothing {})
-}
-
-/// A flat EIP-712 message, from the type, name and value of each field, as wallets take it.
-pub(super) fn typed_data(domain: &Domain, name: &str, fields: &[(&str, &str, Value)]) -> Value {
-    let eip712 = domain.eip712();
-    let domain = [
-        ("string", "name", json!(eip712.name)),
-        ("string", "version", json!(eip712.version)),
-        ("uint256", "chainId", json!(domain.chain_id)),
-        ("address", "verifyingContract", json!(domain.collaboration)),
-    ];
-    let types = |fields: &[(&str, &str, Value)]| -> Value {
-        fields.iter().map(|(kind, name, _)| json!({ "name": name, "type": kind })).collect()
-    };
-    let values = |fields: &[(&str, &str, Value)]| -> Value {
-        fields.iter().map(|(_, name, value)| (*name, value.clone())).collect()
-    };
-    json!({
-        "types": { "EIP712Domain": types(&domain), name: types(fields) },
-        "primaryType": name,
-        "domain": values(&domain),
-        "message": values(fields),
-    })
+pub(super) async fn review(desk: Arc<Desk>, which: WhichTask, opinion: Opinion) -> Answer<Reviewed> {
+    let Review { mission, index: task, output_hash: output, reviewer, .. } =
+        review_form(desk.clone(), which, Nothing {}).await?.review;
+    let (review, domain) =
+        (trias_protocol::Review { mission, task, output }, desk.site().contracts().domain());
+    let signs = |digest| recover(&digest, &opinion.signature.0) == Some(reviewer);
+    let accepted = signs(review.digest(&domain));
+    if !accepted && !signs(review.rejection(&domain)) {
+        let detail = format!("that is not the reviewer's signature of this output; sign with {reviewer}");
+        return Err(Problem::new(StatusCode::FORBIDDEN, detail));
+    }
+    desk.fabric().review(mission, task, opinion.signature.0).await?;
+    Ok(Reviewed { accepted })
 }

@@ -43,7 +43,7 @@ pub(crate) async fn run(args: Args, context: &Context) -> Result<Exit, Failure> 
         (.., Some(mission), None) => Target::Mission { mission },
         (None, None, None, _) => Target::Everything {},
     };
-    let case = Client::freeze(context.project()?, target, &args.reason).await?;
+    let case = Client::freeze(context.dir(), target, &args.reason).await?;
     if args.json {
         say_json(&case)?;
         return Ok(Exit::Done);

@@ -5,7 +5,7 @@ use std::io;
 use trias_input::{Decimal, Plain};
 use trias_node::{
     Client,
-    api::{Overview, Role, Severity, Throughput},
+    api::{Attention, Concern, Overview, Role, Severity, Throughput},
 };
 
 use crate::{
@@ -34,7 +34,7 @@ pub(crate) async fn run(args: &Args, context: &Context) -> Result<Exit, Failure>
     if args.link {
         let absent =
             || Failure::new(Exit::Failed, "no node is running to serve the console; start `trias node`");
-        let client = Client::of_daemon(&context.project()?).await?.ok_or_else(absent)?;
+        let client = Client::at(context.dir()).await?.ok_or_else(absent)?;
         let link = client.link(if args.viewer { Role::Viewer } else { Role::Operator }).await?;
         if args.json { say_json(&link) } else { say(Plain(&link.url)) }?;
         return Ok(Exit::Done);
@@ -70,6 +70,9 @@ fn print(overview: &Overview, url: Option<&str>) -> io::Result<()> {
         let id = item.case.map(|case| format!(" (case {case})")).unwrap_or_default();
         say(format_args!("  {style}{:<8}{style:#}  {}", render::word(item.severity), Plain(&item.title)))?;
         say(format_args!("            {FAINT}{}{id}{FAINT:#}", Plain(&clip(&item.detail, 300))))?;
+        if let Some(command) = next_command(item) {
+            say(format_args!("            {FAINT}next:{FAINT:#} trias {}", Plain(&command)))?;
+        }
     }
     match overview.attention_total.saturating_sub(MAX_SHOWN) {
         _ if attention.is_empty() => {}
@@ -92,13 +95,29 @@ fn print(overview: &Overview, url: Option<&str>) -> io::Result<()> {
     [
         ("chain", format!("{} ({}), {block}", Plain(&chain.name), chain.id)),
         ("gas funds", format!("{gas} at {}", chain.account)),
-        ("unsettled", format!("{unanchored} {token} of work, {} transactions", chain.pending)),
+        ("unanchored", format!("{unanchored} {token} of work; transactions pending: {}", chain.pending)),
         ("missions", format!("{open}, {} in all", missions.total)),
         ("last hour", paid(&overview.last_hour)),
         ("last day", paid(&overview.last_day)),
     ]
     .iter()
-    .try_for_each(|(label, text)| say(format_args!("  {FAINT}{label:<9}{FAINT:#} {text}")))
+    .try_for_each(|(label, text)| say(format_args!("  {FAINT}{label:<10}{FAINT:#} {text}")))
+}
+
+/// The command with which a person takes a matter up.
+fn next_command(item: &Attention) -> Option<String> {
+    let (id, task) = (item.mission?.to_string(), item.task.as_deref().unwrap_or_default());
+    // It is there to be pasted into a shell.
+    let is_word =
+        |(at, c): (usize, char)| c.is_ascii_alphanumeric() || "_.".contains(c) || c == '-' && at > 0;
+    let task = if task.char_indices().all(is_word) { task } else { "TASK" };
+    Some(match item.kind {
+        Concern::Divergence => format!("reconcile {id:.10}"),
+        Concern::Decision => format!("mission retry {id:.10} {task}  # if the call had no effect"),
+        Concern::Review => format!("mission review {id:.10} {task}"),
+        Concern::Funding => format!("mission fund .trias/plans/{id}.json"),
+        _ => format!("mission show {id:.10}"),
+    })
 }
 
 /// Ether to six places.

@@ -236,6 +236,36 @@ test("a copied vote and a wallet's signature add up to a slash", async () => {
   await row("for ledger_vendor").getByText("87.50").waitFor();
 });
 
+test("a wallet's signature and a later vote in a terminal reinstate the agent", async () => {
+  await open("freezes");
+  await button("Rule on agent ledger_agent").click();
+  await page.getByRole("radio", { name: "Reinstate" }).check();
+  await button("Sign the ruling").click();
+  await dialog().getByText("Your signature is kept").waitFor();
+  await page.getByText("Or vote in a terminal").click();
+  await project.trias(...(await copyLastCommand()), "--as", "arbiter_1");
+  await page.keyboard.press("Escape");
+  await page.getByText("Nothing is frozen").waitFor();
+});
+
+test("a task in doubt is retried, and a mission is cancelled, each after one more click", async () => {
+  await project.submit("doubt", [{ id: "wire", input: { gate: "doubt" }, repeatable: false }, { id: "rest", after: ["wire"], input: { gate: "never" } }]);
+  await project.gate("doubt").reached;
+  await project.kill();
+  project.gate("doubt").open();
+  await project.start();
+  await open("");
+  await page.getByRole("link", { name: "Decide" }).click();
+  await button("Retry").click();
+  await button("Retry", dialog()).click();
+  await task("rest", "Running");
+  await button("Cancel mission").click();
+  await button("Cancel mission", dialog()).click();
+  await title("doubt Cancelled");
+  await task("wire", "Paid");
+  await task("rest", "Cancelled");
+});
+
 test("the page says when it has lost the node, and goes on after a restart", async () => {
   await project.submit("restart", [{ id: "slow", input: { gate: "restart" } }]);
   await open("missions/restart");
@@ -277,7 +307,7 @@ test("a payment links to the chain's explorer, and to nothing but https", async 
   const detail = await project.get("/v1/missions/live/tasks/first");
   const paid = detail.timeline.at(-1);
   const explorer = `https://explorer.example/tx/${paid.transaction}`;
-  detail.timeline = [explorer, "javascript:alert(1)"].map((link) => ({ ...paid, link }));
+  detail.timeline = [explorer, "javascript:alert(1)"].map((explorer_url) => ({ ...paid, explorer_url }));
   await page.route("**/live/tasks/first", (route) => route.fulfill({ json: detail }));
   await open("missions/live?task=first");
   await region("Task first").waitFor();
@@ -287,7 +317,7 @@ test("a payment links to the chain's explorer, and to nothing but https", async 
 test("a divergence shows both versions", async () => {
   const { id } = await project.get("/v1/missions/live");
   const [node, chain] = ["a", "b"].map((digit) => `0x${digit.repeat(64)}`);
-  const divergence = { mission: id, name: "live", frozen: true, differences: [{ subject: "the log", node, chain, action: "freeze" }] };
+  const divergence = { mission: id, mission_name: "live", frozen: true, differences: [{ subject: "the log", node, chain, action: "freeze" }] };
   const json = { ...(await project.get("/v1/reconciliation")), divergences: [divergence] };
   await page.route("**/v1/reconciliation", (route) => route.fulfill({ json }));
   await open("reconciliation");

@@ -33,11 +33,14 @@ export class Project {
   url = "";
   /** @type {import("node:child_process").ChildProcess | undefined} */
   #node;
-  /** @type {Map<string, { opened: Promise<void>, open: () => void }>} */
+  /** @type {Map<string, { reached: Promise<void>, reach: () => void, opened: Promise<void>, open: () => void }>} */
   #gates = new Map();
   #agent = createServer(async (request, response) => {
     const { say = "{}", gate } = /** @type {{ say?: string, gate?: string }} */ (await json(request));
-    if (gate) await this.gate(gate).opened;
+    if (gate) {
+      this.gate(gate).reach();
+      await this.gate(gate).opened;
+    }
     response.setHeader("content-type", "application/json").end(say);
   });
 
@@ -55,10 +58,12 @@ export class Project {
 
   /** A task whose input names this gate is not answered until it is opened. @param {string} name */
   gate(name) {
-    let open = () => {};
+    let [reach, open] = [() => {}, () => {}];
+    /** @type {Promise<void>} */
+    const reached = new Promise((resolve) => (reach = resolve));
     /** @type {Promise<void>} */
     const opened = new Promise((resolve) => (open = resolve));
-    const gate = this.#gates.get(name) ?? { opened, open };
+    const gate = this.#gates.get(name) ?? { reached, reach, opened, open };
     this.#gates.set(name, gate);
     return gate;
   }

@@ -52,7 +52,7 @@ type Totals = {
   budget: string;
   paid: string;
 };
-export type MissionSummary = Totals & { approver: string; admitted_at: string };
+export type MissionSummary = Totals & { approver_id: string; admitted_at: string };
 export type Mission = Totals & {
   intent: string;
   reconciled: boolean;
@@ -83,7 +83,7 @@ export type Moment = {
   text: string;
   transaction: string | null;
   block: number | null;
-  link: string | null;
+  explorer_url: string | null;
 };
 export type TaskDetail = Task & { input: unknown; output: unknown; verdict: Verdict | null; timeline: Moment[] };
 
@@ -101,7 +101,7 @@ export type Refusal = { tasks: string[]; verdict: Verdict };
 export type TypedData = { domain: { chainId: number } };
 export type Review = {
   mission: string;
-  name: string;
+  mission_name: string;
   task: string;
   intent: string;
   reviewer: string;
@@ -126,14 +126,14 @@ export type Case = {
   stage: "local" | "open" | "upheld" | "lifted";
   active: boolean;
   block: number | null;
-  link: string | null;
+  explorer_url: string | null;
 };
 export type Ruling = { typed_data: TypedData; backers: string[]; quorum: number; transaction: string | null };
 
 export type Difference = { subject: string; node: string; chain: string; action: string };
 export type Reconciliation = {
   every_ms: number;
-  divergences: { mission: string; name: string; frozen: boolean; differences: Difference[] }[];
+  divergences: { mission: string; mission_name: string; frozen: boolean; differences: Difference[] }[];
   repairs: { mission: string; at_ms: number; differences: Difference[] }[];
 };
 

@@ -38,7 +38,7 @@ pub(crate) async fn run(args: &Args, context: &Context) -> Result<Exit, Failure>
         if !args.json {
             say(format_args!(
                 "{STRONG}{task}{STRONG:#} of {}: {}",
-                Plain(&review.name),
+                Plain(&review.mission_name),
                 Plain(&review.intent)
             ))?;
             say(format_args!(
@@ -60,13 +60,14 @@ pub(crate) async fn run(args: &Args, context: &Context) -> Result<Exit, Failure>
                 return Ok(Exit::Waiting);
             }
         };
-        client.review(&form, signature).await?;
+        let accepted = client.review(&form, signature).await?;
         if args.json {
+            let (mission, task, signature) = (review.mission, &review.task, signature.to_string());
             say_json(
-                &json!({ "mission": review.mission, "task": review.task, "signature": signature.to_string() }),
+                &json!({ "mission": mission, "task": task, "accepted": accepted, "signature": signature }),
             )?;
         } else {
-            say(format_args!("The node has the review of {task}."))?;
+            say(format_args!("The output of {task} is {}.", if accepted { "accepted" } else { "rejected" }))?;
         }
         super::retry::note_if_idle(client);
         Ok(Exit::Done)

@@ -7,7 +7,7 @@ use super::{HTTP, NODE, Node, cast, send};
 use crate::rig::Project;
 
 /// All that a viewer may post. None changes anything without the signature of another key.
-const VIEWERS_POSTS: [&str; 3] = ["check", "review", "rule"];
+const VIEWERS_POSTS: [&str; 3] = ["check_record", "sign_review", "sign_ruling"];
 const OPEN: [&str; 4] = ["/healthz", "/metrics", "/readyz", "/session"];
 
 #[test]
@@ -114,4 +114,21 @@ fn limits(node: &Node) {
         send(node.request(Method::GET, &format!("/v1/missions?{query}")).bearer_auth(operator)).is(400);
     }
     assert_eq!(node.get("/v1/freezes")["items"], json!([]));
+
+    // A body of just the limit is read, and found to lack its fields.
+    for (path, limit) in [("/v1/freezes", 1 << 20), ("/v1/missions", 64 << 20)] {
+        let request = node.request(Method::POST, path).bearer_auth(operator).json(&());
+        send(request.body(" ".repeat(limit - 2) + "{}")).is(400).says("missing");
+    }
+    super::RUNTIME.block_on(async {
+        let (mut streams, open) =
+            (Vec::new(), || node.request(Method::GET, "/v1/events").bearer_auth(operator));
+        // The walk of the routes opened one, whose end the node may not have noticed yet.
+        while let Ok(stream) = open().send().await.unwrap().error_for_status() {
+            streams.push(stream);
+            assert!(streams.len() <= 256);
+        }
+        assert!(streams.len() >= 255, "{}", streams.len());
+    });
+    node.get("/v1/overview");
 }

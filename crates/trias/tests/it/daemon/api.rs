@@ -6,19 +6,34 @@ use serde_json::{Value, json};
 use super::{Node, REVIEWED, RUNTIME, send, wallet_sign};
 use crate::rig::{PAID_ONCE, PARTIES, Project, eventually};
 
+/// The OpenAPI document, made stricter: an answer may have no field that it leaves out.
+fn document(node: &Node) -> Value {
+    let mut document = send(node.request(Method::GET, "/openapi.json")).json();
+    for (name, schema) in document["components"]["schemas"].as_object_mut().unwrap() {
+        assert!(!name.ends_with(char::is_numeric), "two types share the name of {name}");
+        if schema["type"] == "object" {
+            schema["unevaluatedProperties"] = false.into();
+        }
+    }
+    document
+}
+
+#[track_caller]
+fn check(document: &Value, template: &str, method: &str, answer: Value) -> Value {
+    let content = &document["paths"][template][method]["responses"]["200"]["content"];
+    let mut schema = content["application/json"]["schema"].clone();
+    assert!(schema["$ref"].is_string(), "{template} has no schema");
+    schema["components"] = document["components"].clone();
+    if let Err(error) = jsonschema::validate(&schema, &answer) {
+        panic!("{template} breaks its schema: {error}");
+    }
+    answer
+}
+
 /// Reads a route as a viewer, and holds the answer to the route's schema.
 #[track_caller]
 fn read(node: &Node, document: &Value, template: &str, path: &str) -> Value {
-    let mut schema =
-        document["paths"][template]["get"]["responses"]["200"]["content"]["application/json"]["schema"]
-            .clone();
-    assert!(schema["$ref"].is_string(), "{template} has no schema");
-    schema["components"] = document["components"].clone();
-    let answer = node.get(path);
-    if let Err(error) = jsonschema::validate(&schema, &answer) {
-        panic!("{path} breaks its schema: {error}");
-    }
-    answer
+    check(document, template, "get", node.get(path))
 }
 
 fn column<'a>(list: &'a Value, key: &str) -> Vec<&'a str> {
@@ -32,7 +47,7 @@ fn the_example_missions_read_as_the_document_says() {
     for (file, code) in [("mission.toml", 0), ("refused.toml", 1), ("frozen.toml", 1)] {
         project.trias(&["run", file]).exits(code);
     }
-    let document = send(node.request(Method::GET, "/openapi.json")).json();
+    let document = document(&node);
     let get = |path: &str| read(&node, &document, path.split('?').next().unwrap(), path);
     let of = |mission: &str, rest: &str| {
         let template = format!("/v1/missions/{{mission}}{}", rest.split('?').next().unwrap());
@@ -52,6 +67,10 @@ fn the_example_missions_read_as_the_document_says() {
     assert_eq!(column(&of("ledger-export", "/tasks?state=completed")["items"], "id"), ["totals"]);
     assert_eq!(of("spending-review", "/log")["items"].as_array().unwrap().len(), mission["entries"]);
     assert_eq!(of("spending-review", "/report")["reconciled"], true);
+    for stopped in ["oversight-audit", "ledger-export"] {
+        assert_eq!(of(stopped, "/log")["items"][0]["plan"], of(stopped, "/plan")["plan"]);
+        assert_eq!(of(stopped, "/report")["status"], of(stopped, "")["status"]);
+    }
     let task = read(
         &node,
         &document,
@@ -63,14 +82,15 @@ fn the_example_missions_read_as_the_document_says() {
         ["admitted", "funded", "cleared", "delivered", "verified", "settled"]
     );
     assert!(task["timeline"][5]["transaction"].is_string() && task["output"].is_object(), "{task}");
-    let steps = &of("oversight-audit", "/verdicts")["items"][0]["verdict"]["findings"][0]["steps"];
+    let steps = &of("oversight-audit", "/refusals")["items"][0]["verdict"]["findings"][0]["steps"];
     assert!(steps.as_array().unwrap().iter().any(|step| step["relation"]["from"] == "treasury"), "{steps}");
 
     // The plan's id is its hash, so handing it in again changes nothing.
     let again = node.post(&node.operator, "/v1/missions", &of("spending-review", "/plan")).is(200).json();
     assert_eq!((&again["id"], &again["paid"]), (&mission["id"], &mission["paid"]));
     let compared = node.post(&node.operator, "/v1/missions/spending-review/reconcile", &json!({}));
-    assert_eq!(compared.is(200).json()["differences"], json!([]));
+    let compared = check(&document, "/v1/missions/{mission}/reconcile", "post", compared.is(200).json());
+    assert_eq!(compared["differences"], json!([]));
 
     let overview = get("/v1/overview");
     assert_eq!(column(&overview["attention"], "kind"), ["freeze", "refusal"]);
@@ -116,10 +136,10 @@ fn a_wallet_signs_a_review_and_a_ruling_and_a_token_does_not() {
 
     node.until("/v1/reviews", "/items/0/task", "second");
     let review = "/v1/missions/test/tasks/second/review";
-    let form = node.get(review);
+    let form = read(&node, &document(&node), "/v1/missions/{mission}/tasks/{task}/review", review);
     assert_eq!(form["output"], json!({ "n": 1 }));
     let signed = |entity| json!({ "signature": wallet_sign(&project, entity, &form["accept"]) });
-    node.post(&node.operator, review, &signed("councillor_2")).is(400).says("not the reviewer's");
+    node.post(&node.operator, review, &signed("councillor_2")).is(403).says("not the reviewer's");
     node.post(&node.viewer, review, &signed("councillor_1")).is(200);
     node.until("/v1/missions/test/tasks/third", "/waiting_for", "ruling");
 
@@ -138,6 +158,32 @@ fn a_wallet_signs_a_review_and_a_ruling_and_a_token_does_not() {
     assert!(node.post(&node.viewer, &ruling, &ballot("arbiter_2")).is(200).json()["transaction"].is_string());
     node.until(&case, "/active", false);
     eventually("every party has been paid", || project.balances(PARTIES) == PAID_ONCE);
+}
+
+#[test]
+fn a_vote_on_chain_completes_a_quorum_that_a_signature_began() {
+    let project = Project::scripted();
+    let node = Node::start(&project);
+    let freeze = |service| {
+        let order = json!({ "target": { "kind": "service", "service": service }, "reason": "a doubt" });
+        let case = node.post(&node.operator, "/v1/freezes", &order).is(200).json();
+        let case = format!("/v1/cases/{}", case["id"].as_str().unwrap());
+        node.until(&case, "/stage", "open");
+        case
+    };
+    let [_, _, case] = ["a", "b", "c"].map(freeze);
+    let first_page = node.get("/v1/freezes?limit=1");
+
+    let form = node.get(&format!("{case}/ruling?decision=lift"));
+    let ballot =
+        json!({ "decision": "lift", "signature": wallet_sign(&project, "arbiter_1", &form["typed_data"]) });
+    node.post(&node.viewer, &format!("{case}/ruling"), &ballot).is(200);
+    project.trias(&["unfreeze", "c", "--as", "arbiter_2"]).says("vote to lift");
+    node.until(&case, "/active", false);
+
+    // The freeze that has left the first page takes none off the second.
+    let rest = node.get(&format!("/v1/freezes?cursor={}", first_page["next"]));
+    assert_eq!(column(&rest["items"], "subject"), ["service b", "service a"]);
 }
 
 /// The ids and kinds of a stream's events, up to the first that holds `wanted`.

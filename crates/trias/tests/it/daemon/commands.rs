@@ -5,8 +5,8 @@ use rustix::process::Signal;
 use serde_json::{Value, json};
 use trias_testkit::Anvil;
 
-use super::{NODE, Node, REVIEWED, send};
-use crate::rig::{PAID_ONCE, PARTIES, Project, RUN, eventually};
+use super::{NODE, Node, REVIEWED, send, wallet_sign};
+use crate::rig::{PAID_ONCE, PARTIES, Project, RUN, Running, eventually};
 
 const SUBMIT: &[&str] = &["mission", "submit", "mission.toml", "--json"];
 
@@ -61,7 +61,8 @@ fn after_a_restore_from_an_older_backup_nothing_is_paid_twice() {
     let id = project.run().exits(0).json()["id"].take();
     std::fs::copy(&backup, &database).unwrap();
 
-    let _node = Node::start(&project);
+    let node = Node::start(&project);
+    assert_eq!(node.get("/v1/missions/test")["id"], id);
     assert_eq!(project.run().exits(0).json()["id"], id);
     assert_eq!((project.calls(), project.balances(PARTIES)), ([1, 1, 1], PAID_ONCE.map(String::from)));
 }
@@ -135,22 +136,53 @@ fn without_a_daemon_each_command_works_in_process() {
 }
 
 #[test]
-fn a_call_in_doubt_is_repeated_only_on_a_persons_word() {
-    let project = Project::scripted();
-    project.edit("mission.toml", "repeatable = true", "repeatable = false");
-    project.hold("b");
+fn a_node_elsewhere_needs_no_project_and_gets_only_the_token_of_the_variable() {
+    let (project, nowhere) = (Project::scripted(), Project::empty());
+    project.edit("mission.toml", "price = \"20\"", REVIEWED);
     let node = Node::start(&project);
-    project.trias(SUBMIT).exits(0);
-    eventually("b is called", || project.calls()[1] == 1);
-    drop(node);
-    project.release("b");
+    let remote = |from: &Project, (name, token): (&str, &str), args: &[&str]| {
+        Running::start(from.command(args).env("TRIAS_NODE_URL", &node.url).env(name, token)).wait()
+    };
+    let (operator, viewer) =
+        (("TRIAS_OPERATOR_TOKEN", &*node.operator), ("TRIAS_VIEWER_TOKEN", &*node.viewer));
+    let freeze = ["freeze", "--service", "c", "--reason", "a doubt"];
+    remote(&project, ("TRIAS_OPERATOR_TOKEN", ""), &freeze).exits(2).says("there is no token");
+    remote(&project, viewer, &freeze).exits(1).says("the operator's token");
 
+    project.run().exits(3);
+    remote(&nowhere, viewer, &["status"]).exits(3).says("next: trias mission review 0x");
+    let review = |flags: &[&str]| {
+        remote(&nowhere, viewer, &[&["mission", "review", "test", "second", "--json"], flags].concat())
+    };
+    let form = review(&[]).exits(3).json();
+    review(&["--signature", &wallet_sign(&project, "councillor_2", &form["accept"])])
+        .exits(1)
+        .says("not the reviewer's");
+    let signature = wallet_sign(&project, "councillor_1", &form["accept"]);
+    assert_eq!(review(&["--signature", &signature]).exits(0).json()["accepted"], true);
+    remote(&nowhere, viewer, &["mission", "watch", "test"]).exits(0);
+
+    project.trias(&["run", "mission.toml", "--again"]).exits(3);
+    project.trias(&["mission", "review", "test", "second", "--reject"]).exits(0).says("is rejected");
+    let rejected = remote(&nowhere, viewer, &["mission", "watch", "test", "--json"]);
+    assert_eq!(rejected.exits(1).states(), ["completed", "failed", "cancelled"]);
+    remote(&nowhere, operator, &freeze).exits(0).says("FROZEN service c");
+
+    // Nor does a slip in the project's file keep anybody from its daemon.
+    project.append("trias.toml", "[[");
+    project.trias(&["freeze", "--everything", "--reason", "a doubt"]).exits(0);
+}
+
+#[test]
+fn a_start_has_the_last_days_figures_without_reading_the_logs_of_finished_missions() {
+    let project = Project::scripted();
     let node = Node::start(&project);
-    node.until("/v1/overview", "/attention/0/kind", "decision");
-    assert_eq!(project.calls(), [1, 1, 0]);
-    project.trias(&["mission", "retry", "test", "second"]).exits(0);
-    project.trias(&["mission", "watch", "test"]).exits(0);
-    assert_eq!(project.calls(), [1, 2, 1]);
+    project.run().exits(0);
+    node.until("/v1/missions", "/items/0/closed", true);
+    node.stop().exits(0);
+    project.sqlite("UPDATE entries SET body = ''");
+    let _node = Node::start(&project);
+    project.trias(&["status"]).exits(0).says("60 DEV for 3 tasks");
 }
 
 #[test]
@@ -160,7 +192,7 @@ fn a_run_in_process_can_be_frozen_from_another_terminal() {
     let run = project.spawn(RUN);
     eventually("b is called", || project.calls()[1] == 1);
     let freeze = ["freeze", "--mission", "test", "--task", "second", "--reason", "a doubt"];
-    project.trias(&freeze).exits(0).says("FROZEN task 1 of mission test");
+    project.trias(&freeze).exits(0).says("FROZEN task second of mission test");
     assert_eq!(run.wait().exits(3).states(), ["completed", "frozen", "waiting"]);
 }
 
@@ -174,7 +206,7 @@ fn a_freeze_needs_neither_a_daemon_nor_the_chain() {
     let silent = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
     let mut freeze = project.command(&["freeze", "--agent", "audit_agent", "--reason", "a doubt", "--json"]);
     freeze.env("TRIAS_RPC_URLS", format!("http://{}", silent.local_addr().unwrap()));
-    assert_eq!(crate::rig::Running::start(&mut freeze).wait().exits(0).json()["stage"], "local");
+    assert_eq!(Running::start(&mut freeze).wait().exits(0).json()["stage"], "local");
 
     let node = Node::start(&project);
     assert_eq!(project.trias(&["run", "mission.toml", "--again", "--json"]).exits(3).states()[1], "frozen");

@@ -5,6 +5,7 @@ mod alerts;
 mod api;
 mod commands;
 mod compose;
+mod guides;
 mod nodes;
 
 use std::{
@@ -119,6 +120,15 @@ impl Reply {
     #[track_caller]
     fn json(&self) -> Value {
         serde_json::from_str(&self.text).expect(&self.text)
+    }
+}
+
+impl Project {
+    /// Changes the database behind the node's back.
+    fn sqlite(&self, statement: &str) {
+        let mut sqlite = Command::new("sqlite3");
+        sqlite.args(["-cmd", ".timeout 60000"]).arg(self.path(".trias/node.sqlite")).arg(statement);
+        Running::start(&mut sqlite).wait().exits(0);
     }
 }
 

@@ -27,7 +27,7 @@ async function review(mission, task) {
   return ask({
     title,
     body: [
-      terms(["Mission", form.name], ["Task", form.intent], ["Reviewer", h("code", {}, form.reviewer)],
+      terms(["Mission", form.mission_name], ["Task", form.intent], ["Reviewer", h("code", {}, form.reviewer)],
         ["Output", h("code", {}, form.output_hash)]),
       // In full, since the signature covers all of it.
       json(form.output, Infinity),

@@ -44,7 +44,7 @@ function rule(freeze, token) {
   const form = ask({
     title: `Rule on ${freeze.subject}`,
     body: [
-      terms(["Case", hash(freeze.id)], ["Reason", freeze.reason ?? "Another guardian opened the case."]),
+      terms(["Case", hash(freeze.id)], ["Reason", freeze.reason ?? "The node does not have its reason."]),
       h("div", { class: "choices", role: "radiogroup", "aria-label": "Decision" }, decisions.map((decision) =>
         h("label", {}, h("input", { type: "radio", name: "decision", value: decision, required: true }),
           h("strong", {}, MEANINGS[decision][0]), h("span", { class: "detail" }, MEANINGS[decision][1])))),

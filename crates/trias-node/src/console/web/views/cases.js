@@ -36,7 +36,7 @@ export async function cases({ query, overview }) {
 /** @param {Case[]} items @param {Overview} overview */
 function rows(items, overview) {
   return table(items, (it) => it.id,
-    ["Frozen", (it) => named(subject(it), it.reason ?? "Another guardian opened the case.")],
+    ["Frozen", (it) => named(subject(it), it.reason ?? "The node does not have its reason.")],
     ["Stage", (it) => named(badge(CASE, it.stage), whereabouts(it))],
     ["By", (it) => named(it.origin === "chain" ? "Another guardian" : words(it.origin), ago(it.at_ms, overview))],
     ["Case", (it) => hash(it.id)],
@@ -51,7 +51,7 @@ function subject({ target, subject }) {
 }
 
 /** @param {Case} freeze */
-function whereabouts({ stage, active, block, link }) {
+function whereabouts({ stage, active, block, explorer_url }) {
   if (block === null) return "On its way to the chain";
-  return [explorer(link, `Block ${count(block)}`), stage === "lifted" && active && "; holds until that is sure"];
+  return [explorer(explorer_url, `Block ${count(block)}`), stage === "lifted" && active && "; holds until that is sure"];
 }

@@ -19,7 +19,7 @@ export async function missions({ query, overview }) {
     ["Status", (it) => badge(MISSION, it.status)],
     ["Tasks paid", (it) => progress(it.completed, it.tasks)],
     [`Paid, ${overview.token}`, (it) => named(amount(it.paid), `of ${amount(it.budget)}`), "number"],
-    ["Approver", (it) => it.approver],
+    ["Approver", (it) => it.approver_id],
     ["Admitted", (it) => ago(it.admitted_at, overview)]);
   const nothing = status
     ? empty("No such mission", next === null ? "None has this status." : "None of these has this status. There are older ones.")

@@ -25,9 +25,9 @@ export async function reconciliation({ overview }) {
       heading("Reconciliation", `Each open mission's log is compared with the chain at least every ${duration(every_ms)}.`),
       card("Contradictions", null, divergences.length === 0
         ? empty("None found", "If a log contradicts the chain, its mission is frozen and both versions show here.")
-        : divergences.map(({ mission, name, frozen, differences }) => [
+        : divergences.map(({ mission, mission_name, frozen, differences }) => [
           notice(frozen ? "bad" : "idle", "warning", [
-            h("a", { href: missionLink(mission) }, name),
+            h("a", { href: missionLink(mission) }, mission_name),
             frozen ? " is frozen, and nothing was repaired." : " is no longer frozen for this.",
           ]),
           versions(differences),

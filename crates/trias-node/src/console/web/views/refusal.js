@@ -31,7 +31,7 @@ async function designationChain(id) {
 export async function refusal({ id, query }) {
   const [mission, { items }] = await Promise.all([
     /** @type {Promise<Mission>} */ (get(path`/v1/missions/${id}`)),
-    /** @type {Promise<Page<Refusal>>} */ (get(path`/v1/missions/${id}/verdicts?limit=1000`)),
+    /** @type {Promise<Page<Refusal>>} */ (get(path`/v1/missions/${id}/refusals?limit=1000`)),
   ]);
   const way = trail(["Missions", "#/missions"], [mission.name, missionLink(id)]);
   const chosen = items.find(({ tasks }) => tasks.includes(query.get("task") ?? "")) ?? items[0];

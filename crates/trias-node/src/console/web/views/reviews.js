@@ -13,7 +13,7 @@ export async function reviews({ query, overview }) {
   const { items, next } = await get(withQuery("/v1/reviews", { cursor, limit: 50 }));
   const rows = table(items, (it) => `${it.mission}/${it.task}`,
     ["Task", (it) => named(h("a", { href: missionLink(it.mission, { task: it.task }) }, it.task), it.intent)],
-    ["Mission", (it) => it.name],
+    ["Mission", (it) => it.mission_name],
     ["Reviewer", (it) => hash(it.reviewer)],
     ["Delivered", (it) => ago(it.since_ms, overview)],
     ["Review", (it) => reviewButton(it.mission, it.task), "action"]);

@@ -65,12 +65,12 @@ export function taskPanel(task, mission, closeLink) {
 }
 
 /** @param {Moment} moment */
-function moment({ at_ms, event, text, transaction, block, link }) {
+function moment({ at_ms, event, text, transaction, block, explorer_url }) {
   const { label, tone, shape } = look(EVENTS, event);
   return h("li", {},
     h("span", { class: `disc ${tone}` }, icon(shape)),
     h("div", {},
       h("div", { class: "name" }, label, h("time", { class: "detail", title: date(at_ms) }, clock(at_ms))),
       h("div", { class: "detail" }, text !== label && prose(text.replace(`${label}: `, "")),
-        transaction && [", by ", explorer(link, hash(transaction))], block !== null && ` in block ${count(block)}`)));
+        transaction && [", by ", explorer(explorer_url, hash(transaction))], block !== null && ` in block ${count(block)}`)));
 }
