@@ -75,6 +75,8 @@ impl Daemon {
 
         let (node, local) = if options.passing || !options.node_only && project.is_played().await? {
             let local = Arc::new(Local::start(project, observer).await?);
+            // Otherwise its first alert could be about a chain that it has just brought in line.
+            local.node().fabric().read_chain().await.ok();
             (local.node().clone(), Some(local))
         } else {
             let node = Node::open(project).await?;
