@@ -2,6 +2,9 @@
 //!
 //! A [`Sidecar`] holds one agent's key. It checks who is calling against a [`Registry`], runs each attempt
 //! at most once on a [`Backend`], signs the result, and keeps the [`claims`] that its owner can be paid by.
+//!
+//! This crate is private to the `trias` binary, and its items may change with any release.
+#![cfg_attr(doc, doc(hidden))]
 
 mod attempts;
 pub mod backend;

@@ -2,6 +2,9 @@
 //!
 //! Everything reaches a chain through an [`Rpc`], so the same code runs against the [`EmbeddedChain`]
 //! and against an L2. A [`Sender`] writes, a [`Follower`] reads, and both fail with a [`ChainError`].
+//!
+//! This crate is private to the `trias` binary, and its items may change with any release.
+#![cfg_attr(doc, doc(hidden))]
 
 mod contracts;
 mod embedded;

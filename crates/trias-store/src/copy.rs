@@ -2,7 +2,7 @@
 
 use sqlx::AnyConnection;
 
-use crate::{Store, StoreError, log, records::PUT, signed, unsigned};
+use crate::{Store, StoreError, records::PUT, runs, signed, unsigned};
 
 const PAGE: u32 = 512;
 
@@ -66,7 +66,7 @@ impl Store {
             let page = self.entries(number, from, PAGE).await?;
             let Some(last) = page.last() else { return Ok(()) };
             from = last.seq + 1;
-            log::insert(target, page.into_iter().map(|row| (number, row)).collect()).await?;
+            runs::insert(target, page.into_iter().map(|row| (number, row)).collect()).await?;
         }
     }
 }

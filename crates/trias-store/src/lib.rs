@@ -5,6 +5,9 @@
 //!
 //! Several nodes can share PostgreSQL. Each has a session, which is a lease on the database's clock, and
 //! holds its missions and sending keys under it. What a lapsed session writes is refused.
+//!
+//! This crate is private to the `trias` binary, and its items may change with any release.
+#![cfg_attr(doc, doc(hidden))]
 
 mod beside;
 mod copy;
@@ -14,6 +17,7 @@ mod log;
 mod missions;
 mod open;
 mod records;
+mod runs;
 mod session;
 mod signals;
 

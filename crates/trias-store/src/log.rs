@@ -5,15 +5,17 @@ use std::{
     sync::Arc,
 };
 
-use sqlx::{AnyConnection, AnyPool, AssertSqlSafe};
+use sqlx::AnyPool;
 use tokio::sync::{mpsc, oneshot};
 
-use crate::{Store, StoreError, session::Session, signed, unsigned};
+use crate::{
+    Engine, Store, StoreError,
+    runs::{self, Run},
+    session::Session,
+    signed, unsigned,
+};
 
 const MAX_APPENDS_PER_COMMIT: usize = 4096;
-
-/// Statements take this many rows, or a power of two below it, so that few need preparing.
-const MAX_ROWS_PER_STATEMENT: usize = 64;
 
 /// One entry of a mission's log.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -96,7 +98,7 @@ struct Append {
 pub(crate) struct Appender(mpsc::UnboundedSender<Append>);
 
 impl Appender {
-    pub(crate) fn start(pool: AnyPool) -> Self {
+    pub(crate) fn start(engine: Engine, pool: AnyPool) -> Self {
         let (sender, mut queue) = mpsc::unbounded_channel();
         tokio::spawn(async move {
             let mut batch = Vec::new();
@@ -106,7 +108,7 @@ impl Appender {
                 batch.extend(
                     std::iter::from_fn(|| queue.try_recv().ok()).take(MAX_APPENDS_PER_COMMIT - batch.len()),
                 );
-                let committed = commit(&pool, &mut batch).await;
+                let committed = commit(&engine, &pool, &mut batch).await;
                 for (position, append) in batch.drain(..).enumerate() {
                     let _ = append.done.send(match &committed {
                         Ok((_, refused)) if refused.contains(&position) => Err(StoreError::Conflict),
@@ -120,89 +122,26 @@ impl Appender {
     }
 }
 
-/// The appends of one batch that follow on from each other in one mission's log.
-#[derive(Default)]
-struct Run {
-    number: u64,
-    from: u64,
-    token: i64,
-    rows: Vec<EntryRow>,
-    appends: Vec<usize>,
-}
-
 /// Writes a batch in one transaction, and gives the positions of the appends that were out of date.
-async fn commit(pool: &AnyPool, batch: &mut [Append]) -> Result<(Durable, HashSet<usize>), StoreError> {
-    let mut refused = HashSet::new();
-    let mut runs = BTreeMap::new();
+async fn commit(
+    engine: &Engine,
+    pool: &AnyPool,
+    batch: &mut [Append],
+) -> Result<(Durable, HashSet<usize>), StoreError> {
+    let (mut runs, mut refused) = (BTreeMap::new(), HashSet::new());
     for (position, append) in batch.iter_mut().enumerate() {
         let Append { number, expected, token, .. } = *append;
         let run =
-            runs.entry(number).or_insert_with(|| Run { number, from: expected, token, ..Run::default() });
-        if (expected, token) == (run.from + run.rows.len() as u64, run.token) {
+            runs.entry(number).or_insert_with(|| Run { number, from: expected, token, rows: Vec::new() });
+        if (expected, token) == (run.end(), run.token) {
             run.rows.append(&mut append.rows);
-            run.appends.push(position);
         } else {
             refused.insert(position);
         }
     }
-
-    let mut transaction = pool.begin().await?;
-    let mut runs: Vec<_> = runs.into_values().collect();
-    let (mut rows, mut freezes) = (Vec::new(), 0);
-    for runs in runs.chunks_mut(MAX_ROWS_PER_STATEMENT) {
-        let advanced = advance(&mut transaction, runs).await?;
-        for run in runs {
-            if let Some((_, count)) = advanced.iter().find(|(number, _)| *number == signed(run.number)) {
-                freezes = unsigned(*count)?;
-                rows.extend(run.rows.drain(..).map(|row| (run.number, row)));
-            } else {
-                refused.extend(&run.appends);
-            }
-        }
-    }
-    insert(&mut transaction, rows).await?;
-    transaction.commit().await?;
+    let written = runs::write(engine, pool, runs.into_values().collect()).await?;
+    let numbers = batch.iter().map(|append| signed(append.number)).enumerate();
+    refused.extend(numbers.filter(|(_, number)| !written.contains_key(number)).map(|(position, _)| position));
+    let freezes = unsigned(written.into_values().max().unwrap_or_default())?;
     Ok((Durable { freezes }, refused))
-}
-
-/// Lengthens the logs that are as their runs expect. Gives their numbers, each with the count of freezes.
-async fn advance(connection: &mut AnyConnection, runs: &[Run]) -> Result<Vec<(i64, i64)>, sqlx::Error> {
-    let count = runs.len().next_power_of_two();
-    let mut query = sqlx::query_as(AssertSqlSafe(format!(
-        "UPDATE missions SET entries = run.column2 FROM ({}) AS run \
-         WHERE number = run.column1 AND entries = run.column3 AND session = run.column4 \
-         RETURNING number, (SELECT count(*) FROM records WHERE kind = 'freeze')",
-        values(count)
-    )));
-    let row = |run: &Run| {
-        [signed(run.number), signed(run.from + run.rows.len() as u64), signed(run.from), run.token]
-    };
-    // No mission has the number of the padding.
-    for value in runs.iter().map(row).chain(std::iter::repeat([-1; 4])).take(count).flatten() {
-        query = query.bind(value);
-    }
-    query.fetch_all(connection).await
-}
-
-pub(crate) async fn insert(
-    connection: &mut AnyConnection,
-    rows: Vec<(u64, EntryRow)>,
-) -> Result<(), sqlx::Error> {
-    let mut rows = rows.into_iter();
-    while let Some(magnitude) = rows.len().checked_ilog2() {
-        let count = MAX_ROWS_PER_STATEMENT.min(1 << magnitude);
-        let sql = format!("INSERT INTO entries (mission, seq, hash, body) {}", values(count));
-        let mut query = sqlx::query(AssertSqlSafe(sql));
-        for (number, row) in rows.by_ref().take(count) {
-            query = query.bind(signed(number)).bind(signed(row.seq)).bind(row.hash).bind(row.body);
-        }
-        query.execute(&mut *connection).await?;
-    }
-    Ok(())
-}
-
-/// `VALUES` with `count` rows of four parameters.
-fn values(count: usize) -> String {
-    let row = |first: usize| format!("(${first},${},${},${})", first + 1, first + 2, first + 3);
-    format!("VALUES {}", (1..count * 4).step_by(4).map(row).collect::<Vec<_>>().join(","))
 }

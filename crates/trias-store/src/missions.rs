@@ -2,7 +2,7 @@
 
 use sqlx::{FromRow, Row, any::AnyRow};
 
-use crate::{EntryRow, Store, StoreError, log, signed, unsigned};
+use crate::{EntryRow, Store, StoreError, runs, signed, unsigned};
 
 macro_rules! select_missions {
     ($rest:literal) => {
@@ -91,8 +91,11 @@ impl Store {
         .bind(signed(mission.entries.len() as u64))
         .execute(&mut *transaction)
         .await?;
-        log::insert(&mut transaction, mission.entries.into_iter().map(|row| (mission.number, row)).collect())
-            .await?;
+        runs::insert(
+            &mut transaction,
+            mission.entries.into_iter().map(|row| (mission.number, row)).collect(),
+        )
+        .await?;
         Ok(transaction.commit().await?)
     }
 

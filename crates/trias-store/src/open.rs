@@ -79,7 +79,7 @@ impl Store {
     pub(crate) fn with(session: Session, engine: Engine, readers: AnyPool, writer: AnyPool) -> Self {
         Self {
             session: Arc::new(session),
-            appender: Appender::start(writer.clone()),
+            appender: Appender::start(engine.clone(), writer.clone()),
             signals: broadcast::Sender::new(signals::BACKLOG),
             background: Arc::new(CancellationToken::new().drop_guard()),
             engine,

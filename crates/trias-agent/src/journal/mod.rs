@@ -7,6 +7,7 @@ mod claims;
 mod deliveries;
 mod file;
 mod prune;
+mod routine;
 mod rows;
 
 use std::path::Path;
@@ -134,12 +135,16 @@ async fn commit(db: &mut SqliteConnection, batch: &[Queued]) -> sqlx::Result<Vec
 }
 
 async fn transact(db: &mut SqliteConnection, batch: &[Queued]) -> sqlx::Result<Vec<Verdict>> {
-    sqlx::query("BEGIN IMMEDIATE").execute(&mut *db).await?;
-    let mut verdicts = Vec::with_capacity(batch.len());
-    for (write, _) in batch {
-        verdicts.push(apply(db, write).await?);
+    let done = routine::commit(db, batch).await?;
+    let mut verdicts: Vec<_> = done.iter().map(|_| Verdict::Written).collect();
+    if done.contains(&false) {
+        sqlx::query("BEGIN IMMEDIATE").execute(&mut *db).await?;
+        for (((write, _), verdict), _) in batch.iter().zip(&mut verdicts).zip(done).filter(|(_, done)| !done)
+        {
+            *verdict = apply(db, write).await?;
+        }
+        sqlx::query("COMMIT").execute(db).await?;
     }
-    sqlx::query("COMMIT").execute(db).await?;
     Ok(verdicts)
 }
 
@@ -150,5 +155,35 @@ async fn apply(db: &mut SqliteConnection, write: &Write) -> sqlx::Result<Verdict
         Write::Forestall(attempt) => rows::forestall(db, attempt).await,
         Write::Keep(claim) => claim.insert(db).await,
         Write::Forget(mission) => prune::forget(db, mission).await,
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use trias_protocol::{Json, ServiceId};
+
+    use super::*;
+
+    #[tokio::test]
+    async fn a_shared_commit_gives_each_write_the_verdict_that_it_would_get_alone() {
+        let dir = tempfile::tempdir().unwrap();
+        let (mut db, _lock) = file::open(dir.path()).await.unwrap();
+        let (mission, service) = (MissionId(B256::ZERO), ServiceId(B256::ZERO));
+        let attempt = |task| Attempt { job: Job { mission, task, service }, number: 0 };
+        let begin = |task| Write::Begin { attempt: attempt(task), input: B256::ZERO, repeatable: false };
+        let output = Json::parse(b"7").unwrap();
+        let finish = Write::Finish(attempt(0), Outcome::Delivered { output, code_hash: B256::ZERO });
+        let mut verdicts = async |writes: Vec<Write>| {
+            let batch: Vec<_> = writes.into_iter().map(|write| (write, oneshot::channel().0)).collect();
+            let word = |verdict| match verdict {
+                Verdict::Written => "written".to_owned(),
+                Verdict::Known(Outcome::Delivered { output, .. }) => output.as_str().to_owned(),
+                _ => "unknown".to_owned(),
+            };
+            commit(&mut db, &batch).await.unwrap().into_iter().map(word).collect::<Vec<_>>()
+        };
+        assert_eq!(verdicts(vec![begin(0), begin(1)]).await, ["written", "written"]);
+        assert_eq!(verdicts(vec![finish, begin(1), begin(2)]).await, ["written", "unknown", "written"]);
+        assert_eq!(verdicts(vec![begin(3), begin(0), begin(2)]).await, ["written", "7", "unknown"]);
     }
 }

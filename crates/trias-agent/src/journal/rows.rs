@@ -47,9 +47,26 @@ pub(crate) enum Verdict {
     Conflict(&'static str),
 }
 
+type Statement = Query<'static, Sqlite, SqliteArguments>;
+
+// These two have no numbered parameters, so that they can be strung together.
+pub(super) const FIRST: &str = "INSERT INTO attempts (mission, task, service, attempt, input, state)
+    SELECT *, 'started' FROM (VALUES (?, ?, ?, ?, ?))
+    WHERE NOT EXISTS (SELECT 1 FROM attempts WHERE mission = column1 AND task = column2 AND service = column3);";
+pub(super) const FINISH: &str = "UPDATE attempts SET state = ?, detail = ?, code_hash = ?
+    WHERE mission = ? AND task = ? AND service = ? AND attempt = ?;";
+
 /// A statement whose first four parameters name the attempt.
-fn query(sql: &'static str, Attempt { job, number }: &Attempt) -> Query<'static, Sqlite, SqliteArguments> {
-    sqlx::query(sql).bind(job.mission.0.as_slice()).bind(job.task).bind(job.service.0.as_slice()).bind(number)
+fn query(sql: &'static str, attempt: &Attempt) -> Statement {
+    bind_attempt(sqlx::query(sql), attempt)
+}
+
+fn bind_attempt(statement: Statement, Attempt { job, number }: &Attempt) -> Statement {
+    statement.bind(job.mission.0.as_slice()).bind(job.task).bind(job.service.0.as_slice()).bind(number)
+}
+
+pub(super) fn bind_first(statement: Statement, attempt: &Attempt, input: &B256) -> Statement {
+    bind_attempt(statement, attempt).bind(input.as_slice())
 }
 
 pub(super) async fn begin(
@@ -58,9 +75,6 @@ pub(super) async fn begin(
     input: &B256,
     repeatable: bool,
 ) -> sqlx::Result<Verdict> {
-    const FIRST: &str = "INSERT INTO attempts (mission, task, service, attempt, input, state)
-        SELECT ?1, ?2, ?3, ?4, ?5, 'started'
-        WHERE NOT EXISTS (SELECT 1 FROM attempts WHERE mission = ?1 AND task = ?2 AND service = ?3)";
     const LATER: &str = "INSERT INTO attempts (mission, task, service, attempt, input, state)
         VALUES (?1, ?2, ?3, ?4, ?5, 'started')";
     // The row that says most: this attempt if it began, else a delivery of this input, else this attempt's
@@ -75,7 +89,7 @@ pub(super) async fn begin(
         LIMIT 1";
 
     // Nearly every attempt is its job's first, and takes only this statement.
-    if query(FIRST, attempt).bind(input.as_slice()).execute(&mut *db).await?.rows_affected() == 1 {
+    if bind_first(sqlx::query(FIRST), attempt, input).execute(&mut *db).await?.rows_affected() == 1 {
         return Ok(Verdict::Written);
     }
     if let Some(row) = query(PAST, attempt).bind(input.as_slice()).fetch_optional(&mut *db).await? {
@@ -100,9 +114,11 @@ pub(super) async fn finish(
     attempt: &Attempt,
     outcome: &Outcome,
 ) -> sqlx::Result<Verdict> {
-    const SQL: &str = "UPDATE attempts SET state = ?5, detail = ?6, code_hash = ?7
-        WHERE mission = ?1 AND task = ?2 AND service = ?3 AND attempt = ?4";
+    bind_finish(sqlx::query(FINISH), attempt, outcome).execute(db).await?;
+    Ok(Verdict::Written)
+}
 
+pub(super) fn bind_finish(statement: Statement, attempt: &Attempt, outcome: &Outcome) -> Statement {
     let (state, detail, code_hash) = match outcome {
         Outcome::Delivered { output, code_hash } => {
             ("delivered", output.as_str(), Some(code_hash.as_slice()))
@@ -112,8 +128,7 @@ pub(super) async fn finish(
         Outcome::Failed(Failure::Uncertain(reason)) => ("uncertain", reason.as_str(), None),
         Outcome::Unknown => ("started", "", None),
     };
-    query(SQL, attempt).bind(state).bind(detail).bind(code_hash).execute(db).await?;
-    Ok(Verdict::Written)
+    bind_attempt(statement.bind(state).bind(detail).bind(code_hash), attempt)
 }
 
 pub(super) async fn forestall(db: &mut SqliteConnection, attempt: &Attempt) -> sqlx::Result<Verdict> {

@@ -15,6 +15,16 @@ use super::{EmbeddedChain, chain::Chain, fault::Fault};
 const MAX_BATCH: usize = 100;
 /// A batch whose answers have grown past this gets errors for the rest.
 const MAX_BATCH_ANSWER_BYTES: usize = 32 << 20;
+/// These read a row or two, which costs less than handing them to another thread.
+const LOOK_UPS: [&str; 7] = [
+    "eth_chainId",
+    "eth_getBalance",
+    "eth_getBlockByHash",
+    "eth_getBlockByNumber",
+    "eth_getTransactionCount",
+    "eth_getTransactionReceipt",
+    "eth_maxPriorityFeePerGas",
+];
 
 #[derive(Deserialize)]
 struct Request<'a> {
@@ -112,12 +122,20 @@ impl tower::Service<RequestPacket> for EmbeddedChain {
 
     fn call(&mut self, packet: RequestPacket) -> Self::Future {
         let chain = self.0.clone();
+        let is_look_up = packet.as_single().is_some_and(|request| LOOK_UPS.contains(&request.method()));
         let work = move || match packet {
             RequestPacket::Single(request) => ResponsePacket::Single(chain.respond(&request)),
             RequestPacket::Batch(batch) => {
                 ResponsePacket::Batch(batch.iter().map(|request| chain.respond(request)).collect())
             }
         };
-        Box::pin(async { spawn_blocking(work).await.map_err(TransportErrorKind::custom) })
+        Box::pin(async move {
+            if is_look_up {
+                // So that a loop of them cannot starve the other tasks.
+                tokio::task::coop::consume_budget().await;
+                return Ok(work());
+            }
+            spawn_blocking(work).await.map_err(TransportErrorKind::custom)
+        })
     }
 }

@@ -81,13 +81,13 @@ pub(super) struct Batch(WriteTransaction);
 pub(super) struct Store {
     db: Database,
     /// Declared after the database, so that it is released after it.
-    lock: Option<File>,
+    _lock: Option<File>,
     analyzed: Arc<Memo<B256, Bytecode>>,
 }
 
 impl Store {
     fn new(db: Database, lock: Option<File>) -> Self {
-        Self { db, lock, analyzed: Arc::new(Memo::new(CACHED_CONTRACTS)) }
+        Self { db, _lock: lock, analyzed: Arc::new(Memo::new(CACHED_CONTRACTS)) }
     }
     pub(super) fn in_memory(genesis: &Sealed<Header>) -> Result<Self, Error> {
         let db =
@@ -159,10 +159,8 @@ impl Store {
 
     /// Waits for its turn as the only writer. A view taken afterwards shows what it builds on.
     pub(super) fn batch(&self) -> Result<Batch, Error> {
-        let mut txn = self.db.begin_write()?;
-        // Otherwise the first start after a crash would walk the whole file.
-        txn.set_quick_repair(self.lock.is_some());
-        Ok(Batch(txn))
+        // Without redb's quick repair, which doubles the syncs of each block to spare a walk after a crash.
+        Ok(Batch(self.db.begin_write()?))
     }
 }
 

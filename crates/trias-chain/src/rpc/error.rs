@@ -89,7 +89,7 @@ impl ChainError {
     }
 
     /// The revert data, if the contract reverted.
-    pub const fn revert_data(&self) -> Option<&Bytes> {
+    pub(crate) const fn revert_data(&self) -> Option<&Bytes> {
         match self {
             Self::Reverted { data, .. } => Some(data),
             _ => None,

@@ -29,6 +29,7 @@ macro_rules! on_both {
 on_both!(
     appends_keep_their_order_and_survive_reopening,
     a_stale_writer_is_refused_without_harm_to_other_missions,
+    commits_of_any_size_lengthen_every_log_in_them,
     missions_have_one_place_each_and_reopen_after_a_reorg,
     records_are_kept_apart_by_kind_and_listed_by_prefix,
 );
@@ -68,6 +69,26 @@ async fn a_stale_writer_is_refused_without_harm_to_other_missions(open: impl Asy
     }
     for (number, entries) in [(0, 1), (1, 2), (2, 1)] {
         assert_eq!(store.entries(number, 0, 10).await.unwrap().len(), entries);
+    }
+}
+
+async fn commits_of_any_size_lengthen_every_log_in_them(open: impl AsyncFn() -> Store) {
+    let (store, mut lengths) = (open().await, [1; 130]);
+    for number in 0..130 {
+        store.admit(mission(number, "a")).await.unwrap();
+    }
+    store.claim(130).await.unwrap();
+    for (missions, rows) in [(3, 1), (3, 50), (128, 1), (130, 1)] {
+        let append = |(number, length): (u64, &mut u64)| {
+            let from = std::mem::replace(length, *length + rows);
+            store.append(number, from, (from..*length).map(row).collect())
+        };
+        for append in (0..missions).zip(&mut lengths).map(append).collect::<Vec<_>>() {
+            append.durable().await.unwrap();
+        }
+    }
+    for (number, length) in (0..).zip(lengths) {
+        assert_eq!(store.entries(number, 0, 99).await.unwrap(), (0..length).map(row).collect::<Vec<_>>());
     }
 }
 
