@@ -13,7 +13,12 @@ use crate::keyword::keywords;
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]
+#[expect(clippy::manual_non_exhaustive, reason = "`version` is there to be read")]
 pub struct Facts {
+    /// The version of this format. Absent: 1.
+    #[serde(default, skip_serializing, deserialize_with = "known_version")]
+    #[schemars(with = "Option<u32>")]
+    pub(crate) version: (),
     /// The thresholds.
     #[serde(default)]
     pub policy: Policy,
@@ -44,8 +49,29 @@ impl Facts {
     /// Reads the facts. Whether they fit together is left to [`Institution::compile`](crate::Institution::compile).
     pub fn read(source: &Source) -> Result<Self, Diagnostic> {
         refuse_blank(source)?;
-        source.parse()
+        source.parse().map_err(|error| or_version(error, source))
     }
+}
+
+fn known_version<'de, D: Deserializer<'de>>(deserializer: D) -> Result<(), D::Error> {
+    match lenient::whole::<_, u32>(deserializer)? {
+        1 => Ok(()),
+        found => {
+            let cause = format!("this file has format version {found}, and this Trias reads 1");
+            Err(Diagnostic::new(cause).with_help("upgrade Trias").into_serde())
+        }
+    }
+}
+
+/// A later format is refused for its version, and not for whichever of its keys is new.
+pub(crate) fn or_version(error: Diagnostic, source: &Source) -> Diagnostic {
+    #[derive(Deserialize)]
+    struct Versioned {
+        #[serde(default, deserialize_with = "known_version")]
+        version: (),
+    }
+    let read = source.parse_in_parts(|Versioned { version: () }| {});
+    read.err().filter(|fault| fault.path() == Some("version")).unwrap_or(error)
 }
 
 /// Every list is optional, but an empty file is what a failed export leaves.

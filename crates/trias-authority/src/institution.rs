@@ -6,7 +6,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use trias_input::{Diagnostic, Source, Timestamp, normalized};
 
 use crate::compile::Compiler;
-use crate::facts::{Policy, refuse_blank};
+use crate::facts::{Policy, or_version, refuse_blank};
 use crate::forest::Forest;
 use crate::history::Log;
 use crate::model::{Edge, Entity, Grant, Id, Mandate, Rows, Span, Table};
@@ -47,11 +47,13 @@ impl Institution {
         refuse_blank(source)?;
         let mut compiler = Compiler::new(source);
         let mut added = Ok(());
-        source.parse_in_parts(|part| {
-            if added.is_ok() {
-                added = compiler.add(part);
-            }
-        })?;
+        source
+            .parse_in_parts(|part| {
+                if added.is_ok() {
+                    added = compiler.add(part);
+                }
+            })
+            .map_err(|error| or_version(error, source))?;
         added?;
         compiler.finish()
     }

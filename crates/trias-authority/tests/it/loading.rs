@@ -43,6 +43,16 @@ fn a_third_incompatible_role_is_refused_and_not_dropped() {
 }
 
 #[test]
+fn a_later_format_is_refused_for_its_version() {
+    let read = |text: &str| Institution::load(&Source::new("institution.toml", text));
+    assert!(
+        read("version = 1\nentities = [{ id = 'ana', kind = 'person' }]").unwrap().entity("ana").is_some()
+    );
+    let error = read("version = 2\nacronyms = []").unwrap_err();
+    assert_eq!((error.line(), error.help()), (Some(1), Some("upgrade Trias")), "{error}");
+}
+
+#[test]
 fn an_empty_file_is_not_an_empty_institution() {
     let source = Source::new("test.toml", "\n");
     assert_eq!(Institution::load(&source).unwrap_err().cause(), "the file is empty");
