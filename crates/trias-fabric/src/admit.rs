@@ -6,7 +6,9 @@ use alloy_primitives::{B256, Bytes};
 use alloy_sol_types::{SolCall, sol};
 use trias_chain::{ChainError, Contracts, Rpc};
 use trias_input::{Plain, Timestamp};
-use trias_protocol::{Approval, Approved, Basis, End, Event, LOG_VERSION, Mission, Tier, Token};
+use trias_protocol::{
+    Approval, Approved, Basis, End, Event, LOG_VERSION, MAX_NAME_BYTES, Mission, Tier, Token,
+};
 use trias_store::{NewMission, Signal, StoreError};
 
 use crate::{
@@ -36,7 +38,7 @@ pub(crate) async fn admit(
     fingerprint: &str,
 ) -> Result<()> {
     // One at a time, since each is checked against all those before it.
-    let _turn = core.admissions.lock().await;
+    let _turn = core.admitting.lock().await;
     if core.store.mission(&mission.id().to_string()).await?.is_some() {
         return Ok(());
     }
@@ -99,6 +101,11 @@ fn validate(core: &Core, mission: &Mission) -> Result<()> {
     let invalid = |reason: String| Err(FabricError::Invalid(reason));
     if *mission.domain() != core.contracts.domain() {
         return invalid("the plan was signed for another deployment; make it again for this one".into());
+    }
+    // PostgreSQL can neither store a NUL nor index a long text.
+    let name = &mission.header().name;
+    if !(1..=MAX_NAME_BYTES).contains(&name.len()) || name.contains('\0') {
+        return invalid(format!("a mission's name has 1 to {MAX_NAME_BYTES} bytes and no NUL; rename it"));
     }
     if mission.header().deadline <= clock::now() {
         return invalid(format!("the deadline {} has passed; set a later one", mission.header().deadline));

@@ -24,7 +24,9 @@ use trias_store::{Kind, MissionFilter, Signal, Store};
 
 use crate::{
     Divergence, Edition, FabricError, Freeze, InstitutionFile, Notice, Origin, Report, Result, Settings,
-    Summary, admit,
+    Summary,
+    admission::Admissions,
+    admit,
     authority::Archive,
     bells::Bells,
     chain::{Exposure, Lane, Registry, View, Watch},
@@ -65,7 +67,8 @@ pub(crate) struct Core {
     pub(crate) inquiries: Inquiries,
     pub(crate) bells: Bells,
     pub(crate) notices: Notices,
-    pub(crate) admissions: tokio::sync::Mutex<()>,
+    pub(crate) admissions: Admissions,
+    pub(crate) admitting: tokio::sync::Mutex<()>,
     /// Whether it runs missions that nobody asked it for.
     pub(crate) claims: AtomicBool,
     /// No new attempt starts.
@@ -107,7 +110,8 @@ impl Fabric {
             guardian: Guardian::default(),
             inquiries: Inquiries::default(),
             runners: Runners::default(),
-            admissions: tokio::sync::Mutex::default(),
+            admissions: Admissions::default(),
+            admitting: tokio::sync::Mutex::default(),
             claims: AtomicBool::new(false),
             draining: CancellationToken::new(),
             stopped: CancellationToken::new(),

@@ -3,7 +3,11 @@
 //! [`Fabric::admit`] takes a signed plan, and [`Fabric::run`] drives it to its end. For each attempt the
 //! way is: clearance (the pre-check and the mirror), the call, the Guardian, the tier's verification,
 //! and a checkpoint. Every step is appended to the mission's log, which is all the state there is.
+//!
+//! This crate is private to the `trias` binary, and its items may change with any release.
+#![cfg_attr(doc, doc(hidden))]
 
+mod admission;
 mod admit;
 mod alignment;
 pub mod audit;

@@ -7,15 +7,14 @@ use std::{
 
 use alloy_primitives::B256;
 use parking_lot::Mutex;
-use serde::Deserialize;
 use trias_protocol::{
-    Anchor, Approval, Delivered, Entry, Event, Json, LOG_VERSION, LogTree, Mission, MissionId, Plan, Progress,
+    Anchor, Approval, Delivered, Entry, Event, Json, LogTree, Mission, MissionId, Progress,
 };
 use trias_store::{Appended, EntryRow, MissionRow, Store};
 
 use crate::{
-    Divergence, FabricError, Notice, Result, clock, error::to_json, fabric::Core, freeze::Mirror,
-    notice::Notices,
+    Divergence, FabricError, Notice, Result, admission::Admission, clock, error::to_json, fabric::Core,
+    freeze::Mirror, notice::Notices,
 };
 
 const PAGE: u32 = 1024;
@@ -107,20 +106,8 @@ impl Log {
         let broken = |seq, found: String| FabricError::from(Divergence::of_entry(id, seq, found));
         let first = store.entries(row.number, 0, 1).await?.pop();
         let (body, hash) = checked(first, 0, id.0).map_err(|found| broken(0, found))?;
-        let unreadable = |error| broken(0, format!("it does not admit a plan: {error}"));
-        // Before the rest, which a later format may spell differently.
-        let Versioned { version } = serde_json::from_str(&body).map_err(unreadable)?;
-        if version != LOG_VERSION {
-            let fault = format!("the log of {id} has format {version}, and this Trias reads {LOG_VERSION}");
-            return Err(FabricError::Invalid(format!("{fault}; upgrade Trias")));
-        }
-        let Admission { plan, approval, by_contract } = serde_json::from_str(&body).map_err(unreadable)?;
-        drop(body);
-        let mission =
-            Mission::new(plan, core.contracts.domain()).map_err(|error| broken(0, error.to_string()))?;
-        if mission.id() != id {
-            return Err(broken(0, format!("its plan is that of mission {}", mission.id())));
-        }
+        let Admission { mission, approval, by_contract, .. } =
+            core.admissions.read(id, core.contracts.domain(), body, hash)?;
 
         let mut state = State::new(&mission);
         state.tree.push(hash);
@@ -132,7 +119,7 @@ impl Log {
                     .map_err(|found| broken(seq, found))?;
             }
         }
-        let (mission, state, unannounced) = (Arc::new(mission), Mutex::new(state), Mutex::default());
+        let (state, unannounced) = (Mutex::new(state), Mutex::default());
         Ok(Self {
             number: row.number,
             mission,
@@ -177,7 +164,7 @@ impl Log {
             self.append([]).durable().await?;
         }
         let row = self.store.entries(self.number, delivered.seq, 1).await?.pop();
-        match row.and_then(|row| serde_json::from_str::<Entry>(&row.body).ok()).map(|entry| entry.event) {
+        match row.and_then(|row| Entry::parse(&row.body).ok()).map(|entry| entry.event) {
             Some(Event::Delivered { output, .. }) if output.hash() == delivered.output => Ok(output),
             _ => {
                 let found = "it no longer holds the output that was delivered".into();
@@ -185,19 +172,6 @@ impl Log {
             }
         }
     }
-}
-
-#[derive(Deserialize)]
-struct Versioned {
-    version: u32,
-}
-
-/// The first entry, read without [`Entry`]: serde buffers a tagged enum, at ten times the plan's size.
-#[derive(Deserialize)]
-struct Admission {
-    plan: Plan,
-    approval: Approval,
-    by_contract: bool,
 }
 
 /// The text of a row that is in its place and unedited, and its hash.
@@ -212,7 +186,7 @@ fn checked(row: Option<EntryRow>, seq: u64, previous: B256) -> std::result::Resu
 
 fn decode(row: Option<EntryRow>, seq: u64, previous: B256) -> std::result::Result<(Entry, B256), String> {
     let (body, hash) = checked(row, seq, previous)?;
-    let entry: Entry = serde_json::from_str(&body).map_err(|error| format!("it is unreadable: {error}"))?;
+    let entry = Entry::parse(&body).map_err(|error| format!("it is unreadable: {error}"))?;
     if entry.seq != seq {
         return Err(format!("it says that it is entry {}", entry.seq));
     }

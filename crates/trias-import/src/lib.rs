@@ -11,6 +11,9 @@
 //! assert_eq!(import.notes[0].cause(), "the column `phone` is not carried over");
 //! # Ok::<(), trias_input::Diagnostic>(())
 //! ```
+//!
+//! This crate is private to the `trias` binary, and its items may change with any release.
+#![cfg_attr(doc, doc(hidden))]
 
 mod bods;
 mod gathered;

@@ -11,6 +11,9 @@
 //! | [`Daemon`] | a node that stays up, and serves the [`api`] and the console |
 //!
 //! A mission file is read into a [`Draft`], which a site turns into a plan.
+//!
+//! This crate is private to the `trias` binary, and its items may change with any release.
+#![cfg_attr(doc, doc(hidden))]
 
 pub mod api;
 mod client;
@@ -46,8 +49,7 @@ use std::time::{SystemTime, UNIX_EPOCH};
 
 use trias_input::Timestamp;
 
-/// The contracts' limit on the name of an agent or a service, which missions and tasks keep to as well.
-const MAX_NAME_BYTES: usize = 128;
+use trias_protocol::MAX_NAME_BYTES;
 
 type Result<T, E = NodeError> = std::result::Result<T, E>;
 

@@ -1,6 +1,9 @@
 //! What the parties of Trias agree on: plans, signed messages, log entries and Merkle trees.
 //!
 //! Everything here is a pure function of its input. The crate does no I/O and reads no clock.
+//!
+//! This crate is private to the `trias` binary, and its items may change with any release.
+#![cfg_attr(doc, doc(hidden))]
 
 mod ids;
 mod json;
@@ -26,8 +29,8 @@ pub use messages::{
     MissionTerms, Parties, Review, SignedResult, decimal,
 };
 pub use plan::{
-    Binding, Candidate, Disclosure, Header, Limits, Link, Mission, PLAN_VERSION, Party, Plan, PlanError,
-    Provider, Retry, Task, Token, Transaction,
+    Binding, Candidate, Disclosure, Header, Limits, Link, MAX_NAME_BYTES, Mission, PLAN_VERSION, Party, Plan,
+    PlanError, Provider, Retry, Task, Token, Transaction,
 };
 pub use scope::Scope;
 pub use state::{

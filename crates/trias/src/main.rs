@@ -29,7 +29,7 @@ static VERSION: LazyLock<String> = LazyLock::new(|| {
 #[command(version = VERSION.as_str(), after_help = exit::HELP)]
 struct Cli {
     /// The directory with trias.toml [default: the working directory]
-    #[arg(long, global = true, value_name = "DIR", env = "TRIAS_PROJECT")]
+    #[arg(long, global = true, display_order = 900, value_name = "DIR", env = "TRIAS_PROJECT")]
     project: Option<PathBuf>,
     #[command(subcommand)]
     command: commands::Command,

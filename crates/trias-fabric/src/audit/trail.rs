@@ -44,7 +44,7 @@ impl Trail {
             seq: u64,
         }
         let position = self.count();
-        let entry = serde_json::from_str::<Entry>(text);
+        let entry = Entry::parse(text);
         let seq = match &entry {
             Ok(entry) => entry.seq,
             Err(_) => serde_json::from_str(text).map_or(position, |Placed { seq }| seq),

@@ -38,7 +38,7 @@ pub(crate) struct StoredEdition {
 impl Edition {
     /// `key_for` may give a key, by normalized id, to each entity that has none and is not a body.
     fn compile(source: Source, key_for: impl Fn(&str) -> Option<Address>) -> Result<Self, Diagnostic> {
-        let mut facts: Facts = source.parse()?;
+        let mut facts = Facts::read(&source)?;
         let mut development_keys = BTreeMap::new();
         for entity in facts.entities.iter_mut().filter(|e| e.keys.is_empty() && e.kind != EntityKind::Body) {
             let id = normalize(&entity.id);

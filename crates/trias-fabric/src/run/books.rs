@@ -174,6 +174,7 @@ impl Books {
         let found = run.log.read(|state| compare(run.mission(), state, chain))?;
         if found.lost > 0 || !found.events.is_empty() {
             run.log.append((0..found.lost).map(|_| Event::Lost).chain(found.events)).durable().await?;
+            run.summarize().await?;
             core.bells.ring(run.id());
         }
         if !found.differences.is_empty() {

@@ -24,7 +24,7 @@ use tokio::{
     time::{Instant, sleep},
 };
 use tokio_util::sync::CancellationToken;
-use trias_protocol::{End, Event, Hold, Mission, MissionId, MissionStatus, Scope, Task, TaskProgress};
+use trias_protocol::{End, Event, Hold, Mission, MissionId, Scope, Task, TaskProgress};
 
 use self::{books::Books, runners::Waiters, scheduler::Scheduler};
 use crate::{
@@ -85,7 +85,7 @@ impl Run {
                 Ok(false) => {
                     self.summarize().await?;
                     let status = self.log.read(|state| state.progress.status(self.mission()));
-                    let rests = matches!(status, MissionStatus::Unfunded | MissionStatus::Waiting);
+                    let rests = status.is_at_rest();
                     if rests {
                         waiters.answer(|| Ok(self.report()));
                     }

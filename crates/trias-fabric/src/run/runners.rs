@@ -8,7 +8,7 @@ use tokio::{
     time::{Instant, sleep},
 };
 use tracing::Instrument;
-use trias_protocol::{MissionId, MissionStatus};
+use trias_protocol::MissionId;
 use trias_store::StoreError;
 
 use super::{RETRY_AFTER, Run};
@@ -171,11 +171,14 @@ async fn run(core: &Arc<Core>, waiters: &mut Waiters) -> Result<Option<Report>> 
         }
         // The other node must have had time to see whatever the caller has just done on chain.
         let settled = unchanged.1.elapsed() > core.settings.poll_every * 2 + RETRY_AFTER;
-        if settled
-            && matches!(Summary::from_row(row)?.status, MissionStatus::Unfunded | MissionStatus::Waiting)
-        {
+        if settled && Summary::from_row(row)?.status.is_at_rest() {
+            // The summary may be older than the log.
             let log = core.load(id).await?;
-            return Ok(Some(log.read(|state| Report::new(&log.mission, &state.progress))));
+            let report = log.read(|state| Report::new(&log.mission, &state.progress));
+            if report.status.is_at_rest() {
+                return Ok(Some(report));
+            }
+            unchanged.1 = Instant::now();
         }
         sleep(ELSEWHERE_POLL).await;
     }

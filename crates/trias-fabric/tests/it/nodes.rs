@@ -2,7 +2,7 @@
 
 use futures::future::join_all;
 use serde_json::json;
-use trias_protocol::{Awaiting, MissionStatus, Scope};
+use trias_protocol::{Approval, Awaiting, Mission, MissionStatus, Scope};
 use trias_store::{Kind, Store};
 use trias_testkit::{Postgres, eventually};
 
@@ -31,6 +31,31 @@ async fn nodes_take_turns_at_the_key_and_any_answers_for_any_mission() {
         assert_eq!((report.status, report.reconciled), (MissionStatus::Completed, true));
     }
     assert_eq!((world.paid().await, world.calls.by(0), world.calls.by(1)), ([6, 6, 0], 6, 6));
+}
+
+#[tokio::test]
+async fn a_long_call_on_another_node_is_not_taken_for_a_pause() {
+    let (world, server) = (World::new().await, Postgres::start());
+    let (first, second) = (node(&world, &server).await, node(&world, &server).await);
+    let id = world.open(&first, vec![task("a", &[0], &[], json!({ "ms": 2_000 }))]).await;
+    let before = first.store.mission(&id.to_string()).await.unwrap().unwrap();
+    first.fabric.resume().await.unwrap();
+    eventually("the call is made", async || !world.calls.runs().is_empty()).await;
+    first.store.summarize(before.number, &before.summary).await.unwrap();
+    assert_eq!(second.fabric.run(id).await.unwrap().status, MissionStatus::Completed);
+}
+
+#[tokio::test]
+async fn a_name_that_postgresql_cannot_hold_is_refused_as_bad_input() {
+    let (world, server) = (World::new().await, Postgres::start());
+    let node = node(&world, &server).await;
+    for name in ["a\0b".to_owned(), "n".repeat(129)] {
+        let mut plan = World::plan(vec![task("a", &[0], &[], json!({}))]);
+        plan.header.name = name;
+        let mission = Mission::new(plan, world.contracts.domain()).unwrap();
+        let error = node.fabric.admit(mission, Approval::default(), "").await.unwrap_err();
+        assert!(error.to_string().ends_with("rename it"), "{error}");
+    }
 }
 
 #[tokio::test]

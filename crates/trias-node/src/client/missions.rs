@@ -45,6 +45,7 @@ impl Client {
         } else {
             let draft = Draft::read(file, &project)?;
             let site = self.site(project).await?;
+            self.readmit(&draft, again, &site).await?;
             if let Some(id) = self.earlier(&draft, again, &site).await? {
                 return Ok(Submitted { mission: self.mission(&id.to_string()).await?, is_new: false });
             }

@@ -1,10 +1,8 @@
 //! Handing a node the missions that its restored database has lost.
 
-use std::path::Path;
-
-use super::{Client, Submitted};
+use super::Client;
 use crate::{
-    Draft, Project, Result,
+    Draft, Result, Site,
     api::{Mission, Submission},
     mission::Known,
 };
@@ -12,24 +10,13 @@ use crate::{
 const PAGE: u32 = 1000;
 
 impl Client {
-    /// As [`Self::submit`], but a mission file is not planned anew if it was funded and the node has lost it.
-    pub async fn submit_once(
-        &self,
-        project: Project,
-        file: &Path,
-        again: bool,
-        start: bool,
-    ) -> Result<Submitted> {
-        // What is no mission file is a plan, or gets its error from `submit`.
-        if let Ok(draft) = Draft::read(file, &project) {
-            let site = self.site(Project::open(project.dir())?).await?;
-            for plan in draft.lost_plans(&site, &self.known().await?, again).await? {
-                let submission =
-                    Submission { admit_only: true, ..Submission::new(&plan.mission, plan.approval) };
-                let _: Mission = self.post(&["missions"], &submission).await?;
-            }
+    /// Hands in each lost plan, so that a mission file which was funded is not planned anew.
+    pub(super) async fn readmit(&self, draft: &Draft, again: bool, site: &Site) -> Result<()> {
+        for plan in draft.lost_plans(site, &self.known().await?, again).await? {
+            let submission = Submission { admit_only: true, ..Submission::new(&plan.mission, plan.approval) };
+            let _: Mission = self.post(&["missions"], &submission).await?;
         }
-        self.submit(project, file, again, start).await
+        Ok(())
     }
 
     async fn known(&self) -> Result<Vec<Known>> {

@@ -4,15 +4,22 @@
 //! only for showing: nothing is routed or paid on it. Its figures are saved, so that a start does not read
 //! the logs of finished missions again.
 
-use std::collections::{BTreeMap, HashMap};
+use std::{
+    collections::{BTreeMap, HashMap},
+    sync::Arc,
+};
 
 use serde::{Deserialize, Serialize};
 use serde_json::json;
-use trias_protocol::{Domain, Entry, Event, Mission, MissionStatus, Progress, TaskTerms};
+use trias_fabric::Fabric;
+use trias_protocol::{Entry, Event, Mission, MissionStatus, Progress, TaskTerms};
 use trias_store::{Kind, MissionFilter, MissionRow, Store, StoreError};
 
 use super::{feed::Feed, now_ms};
-use crate::api::{Attention, Concern};
+use crate::{
+    Node,
+    api::{Attention, Concern},
+};
 
 pub(super) const MINUTE_MS: i64 = 60_000;
 const DAY_MS: i64 = 24 * 60 * MINUTE_MS;
@@ -72,7 +79,7 @@ struct Followed {
 
 #[derive(Debug)]
 pub(crate) struct Fold {
-    pub(crate) mission: Mission,
+    pub(crate) mission: Arc<Mission>,
     pub(crate) progress: Progress,
     pub(crate) admitted_ms: i64,
     /// The minute and the price of each payment.
@@ -94,12 +101,8 @@ impl Board {
     }
 
     /// Catches up with the store. It may be dropped at any await.
-    pub(super) async fn refresh(
-        &mut self,
-        store: &Store,
-        domain: Domain,
-        feed: &Feed,
-    ) -> Result<(), StoreError> {
+    pub(super) async fn refresh(&mut self, node: &Node, feed: &Feed) -> Result<(), StoreError> {
+        let store = node.store();
         let first = self.total.is_none();
         if self.saved_total.is_none() {
             let saved = store.get(Kind::Node, SAVED).await?.and_then(|it| serde_json::from_str(&it).ok());
@@ -117,7 +120,14 @@ impl Board {
                 }
                 for stored in page {
                     let is_new = self.tally.counted.get(&row.number).is_none_or(|len| stored.seq >= *len);
-                    followed.take_in(&stored.body, domain, is_new.then_some(&mut self.tally));
+                    // A damaged log drops off the board. The fabric reports it as a divergence.
+                    followed.fold = match stored.seq {
+                        0 => Fold::begin(node.fabric(), &row, stored.body),
+                        _ => followed
+                            .fold
+                            .take()
+                            .and_then(|fold| fold.then(&stored.body, is_new.then_some(&mut self.tally))),
+                    };
                     followed.read = stored.seq + 1;
                     self.unsaved |= is_new;
                 }
@@ -188,28 +198,23 @@ impl Board {
 
 async fn is_recent(store: &Store, row: &MissionRow) -> Result<bool, StoreError> {
     let last = store.entries(row.number, row.entries.saturating_sub(1), 1).await?.pop();
-    let last = last.and_then(|last| serde_json::from_str::<Entry>(&last.body).ok());
+    let last = last.and_then(|last| Entry::parse(&last.body).ok());
     Ok(last.is_some_and(|entry| entry.at_ms > now_ms() - DAY_MS))
 }
 
-impl Followed {
-    /// A damaged log drops off the board. The fabric reports it as a divergence.
-    fn take_in(&mut self, body: &str, domain: Domain, tally: Option<&mut Tally>) {
-        self.fold = serde_json::from_str(body).ok().and_then(|entry: Entry| {
-            if let Event::Admitted { plan, .. } = entry.event {
-                let mission = Mission::new(plan, domain).ok()?;
-                let (progress, payments) = (Progress::new(&mission), HashMap::new());
-                return Some(Fold { mission, progress, admitted_ms: entry.at_ms, payments });
-            }
-            let mut fold = self.fold.take()?;
-            fold.progress.apply(&entry).ok()?;
-            fold.count(&entry, tally.unwrap_or(&mut Tally::default()));
-            Some(fold)
-        });
-    }
-}
-
 impl Fold {
+    fn begin(fabric: &Fabric, row: &MissionRow, first_entry: String) -> Option<Self> {
+        let (mission, admitted_ms) = fabric.admitted(row.id.parse().ok()?, first_entry).ok()?;
+        Some(Self { progress: Progress::new(&mission), mission, admitted_ms, payments: HashMap::new() })
+    }
+
+    fn then(mut self, entry: &str, tally: Option<&mut Tally>) -> Option<Self> {
+        let entry = Entry::parse(entry).ok()?;
+        self.progress.apply(&entry).ok()?;
+        self.count(&entry, tally.unwrap_or(&mut Tally::default()));
+        Some(self)
+    }
+
     pub(crate) fn status(&self) -> MissionStatus {
         self.progress.status(&self.mission)
     }

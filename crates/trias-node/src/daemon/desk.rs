@@ -127,7 +127,7 @@ impl Desk {
     /// The board, as of now.
     pub(crate) async fn board(&self) -> Answer<MutexGuard<'_, Board>> {
         let mut board = self.board.lock().await;
-        board.refresh(self.store(), self.site().contracts().domain(), &self.feed).await?;
+        board.refresh(&self.node, &self.feed).await?;
         Ok(board)
     }
 
@@ -156,7 +156,7 @@ impl Desk {
     pub(crate) async fn entries(&self, row: &MissionRow, from: u64, limit: u32) -> Answer<Vec<Entry>> {
         let rows = self.store().entries(row.number, from, limit).await?;
         let read = |row: &trias_store::EntryRow| {
-            serde_json::from_str(&row.body).map_err(|error| {
+            Entry::parse(&row.body).map_err(|error| {
                 Problem::conflict(format!(
                     "log entry {} is unreadable ({error}); run `trias reconcile`",
                     row.seq

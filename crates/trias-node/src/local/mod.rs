@@ -7,7 +7,10 @@ mod restore;
 mod sidecars;
 mod stage;
 
-use std::{sync::Arc, time::Duration};
+use std::{
+    sync::Arc,
+    time::{Duration, Instant},
+};
 
 use tokio_util::sync::CancellationToken;
 use trias_fabric::Report;
@@ -24,6 +27,9 @@ use crate::{
 
 /// How often the institution's file is looked at while a mission runs.
 const WATCH_EVERY: Duration = Duration::from_millis(200);
+
+/// How often a file that has not changed is compared with the chain, which a reorg may have set back.
+const COMPARE_EVERY: Duration = Duration::from_secs(5);
 
 /// What the parties do around a mission. The fabric's own notices tell the rest.
 #[derive(Clone, Copy, Debug)]
@@ -159,14 +165,20 @@ impl Local {
 
     /// Applies each edit of the institution's file as the governor would, until `stop`. On a real chain it
     /// only waits, so that whoever can write that file does not thereby govern.
-    pub async fn apply_edits(&self, stop: &CancellationToken) {
+    pub(crate) async fn apply_edits(&self, stop: &CancellationToken) {
         if !self.node.site().is_local() {
             return stop.cancelled().await;
         }
+        let mut applied = (None, Instant::now());
         while stop.run_until_cancelled(tokio::time::sleep(WATCH_EVERY)).await.is_some() {
-            // The file may be half saved. Nothing is routed on it meanwhile.
-            if let Err(error) = self.apply_institution().await {
-                tracing::debug!(%error, "cannot apply the institution");
+            let digest = self.node.site().institution().current().ok().map(|edition| edition.digest());
+            if digest == applied.0 && applied.1.elapsed() < COMPARE_EVERY {
+                continue;
+            }
+            match self.apply_institution().await {
+                Ok(()) => applied = (digest, Instant::now()),
+                // The file may be half saved. Nothing is routed on it meanwhile.
+                Err(error) => tracing::debug!(%error, "cannot apply the institution"),
             }
         }
     }

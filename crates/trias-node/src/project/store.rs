@@ -10,7 +10,7 @@ use crate::{NodeError, Result, files};
 
 impl Project {
     /// Opens the store. With SQLite, no other process can then have it.
-    pub async fn open_store(&self) -> Result<Store> {
+    pub(crate) async fn open_store(&self) -> Result<Store> {
         files::private_dir(&self.data_dir())?;
         let Some(store) = self.postgres().await? else {
             return Ok(Store::sqlite(&self.sqlite_path()).await?);

@@ -11,7 +11,7 @@ use crate::{Result, now};
 impl Site {
     /// What brings the constitution, the roles and the governor in line with `trias.toml`. It only grants:
     /// finding whom to revoke takes the chain's whole history, which [`Self::sync`] reads.
-    pub async fn governance_steps(&self) -> Result<Vec<Step>> {
+    pub(crate) async fn governance_steps(&self) -> Result<Vec<Step>> {
         let (contracts, edition) = (self.contracts(), self.institution().current()?);
         let governor = self.governor().await?;
         let mut steps = Vec::from_iter(self.amendment_step(&governor).await?);
@@ -59,7 +59,7 @@ impl Site {
 
     /// What lets the contracts accept an approver's signature. On a real chain there is nothing, since only
     /// `trias.toml` and the governor's own orders give roles there.
-    pub async fn approver_steps(&self, approver: &Party) -> Result<Vec<Step>> {
+    pub(crate) async fn approver_steps(&self, approver: &Party) -> Result<Vec<Step>> {
         if !self.is_local() {
             return Ok(Vec::new());
         }

@@ -8,7 +8,7 @@ use crate::Result;
 
 impl Site {
     /// What puts a mission's budget into escrow.
-    pub async fn funding_steps(&self, mission: &Mission, approval: &Approval) -> Result<Vec<Step>> {
+    pub(crate) async fn funding_steps(&self, mission: &Mission, approval: &Approval) -> Result<Vec<Step>> {
         let (contracts, sponsor, budget) =
             (self.contracts(), &mission.header().sponsor, mission.terms().budget);
         if contracts.mission(mission.id()).await?.is_some() {
@@ -28,7 +28,7 @@ impl Site {
     }
 
     /// What credits the rest of an ended mission's escrow to its sponsor, once the contracts allow it.
-    pub async fn refund_steps(&self, mission: &Mission) -> Result<Vec<Step>> {
+    pub(crate) async fn refund_steps(&self, mission: &Mission) -> Result<Vec<Step>> {
         let time = self.time().await?;
         let record = self.contracts().mission(mission.id()).await?.filter(|record| match record.status {
             MissionStatus::Finished => true,
@@ -45,7 +45,7 @@ impl Site {
     }
 
     /// What pays a party all that the contracts owe it.
-    pub async fn withdrawal_steps(&self, party: &Party) -> Result<Vec<Step>> {
+    pub(crate) async fn withdrawal_steps(&self, party: &Party) -> Result<Vec<Step>> {
         let credit = self.contracts().credit(party.address).await?;
         let step = Step::new(party, format!("withdraw {}", self.amount(credit)), self.contracts().withdraw());
         Ok(Vec::from_iter((credit > 0).then_some(step)))

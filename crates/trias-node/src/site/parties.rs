@@ -72,7 +72,7 @@ impl Site {
     }
 
     /// What the institution or a key at hand calls an account.
-    pub fn name_of(&self, address: Address) -> Option<String> {
+    pub(crate) fn name_of(&self, address: Address) -> Option<String> {
         // Money must be reachable while the institution's file is broken.
         let at_hand =
             || Some(self.keyring().list().into_iter().find(|key| key.address == Some(address))?.name);

@@ -27,6 +27,36 @@ pub struct Entry {
 }
 
 impl Entry {
+    /// Reads an entry's text. Prefer it to `Deserialize`, which buffers a plan at ten times its size.
+    pub fn parse(text: &str) -> serde_json::Result<Self> {
+        #[derive(Deserialize)]
+        #[serde(rename_all = "snake_case")]
+        enum Tag {
+            Admitted,
+        }
+        #[derive(Deserialize)]
+        struct First {
+            seq: u64,
+            at_ms: i64,
+            event: Tag,
+            version: u32,
+            plan: Arc<Plan>,
+            approval: Approval,
+            by_contract: bool,
+            basis: Basis,
+        }
+        if text.starts_with(r#"{"seq":0,"#)
+            && let Ok(First { seq, at_ms, event: Tag::Admitted, version, plan, approval, by_contract, basis }) =
+                serde_json::from_str(text)
+        {
+            return Ok(Self {
+                seq,
+                at_ms,
+                event: Event::Admitted { version, plan, approval, by_contract, basis },
+            });
+        }
+        serde_json::from_str(text)
+    }
     /// The hash of an entry's text, chained to the hash before it, or to the mission's id for the first.
     pub fn hash(previous: B256, text: &str) -> B256 {
         let mut hasher = Keccak256::new();

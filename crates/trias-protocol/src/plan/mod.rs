@@ -13,6 +13,9 @@ pub use self::{
 };
 use crate::{AgentId, ServiceId};
 
+/// The contracts' limit on the name of an agent or a service, which missions and tasks keep to as well.
+pub const MAX_NAME_BYTES: usize = 128;
+
 /// The version of the plan format.
 pub const PLAN_VERSION: u32 = 1;
 

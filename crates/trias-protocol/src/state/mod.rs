@@ -30,6 +30,10 @@ pub enum MissionStatus {
 }
 
 impl MissionStatus {
+    /// Whether it is open, and goes on only once a person acts.
+    pub fn is_at_rest(self) -> bool {
+        matches!(self, Self::Unfunded | Self::Waiting)
+    }
     /// Whether no task will run any more.
     pub fn is_final(self) -> bool {
         !matches!(self, Self::Unfunded | Self::Running | Self::Waiting)

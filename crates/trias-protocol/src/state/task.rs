@@ -196,7 +196,7 @@ impl TaskProgress {
     }
 
     /// Whether its successors may start.
-    pub fn has_result(&self) -> bool {
+    pub(crate) fn has_result(&self) -> bool {
         self.settled || (self.verified.is_some() && self.stopped.is_none())
     }
 

@@ -40,7 +40,7 @@ pub(super) struct Options {
     #[arg(long, value_name = "FILE")]
     sanctions: Option<PathBuf>,
     /// Simulate the transactions on the latest state of the chain behind this URL
-    #[arg(long, value_name = "URL")]
+    #[arg(long = "rpc-url", alias = "rpc", value_name = "URL")]
     rpc: Option<String>,
     /// The base URL of a model's chat completions API. Its key, if it needs one, goes in `TRIAS_JUDGE_KEY`
     #[arg(long, value_name = "URL", requires = "judge_model")]

@@ -60,7 +60,7 @@ async fn here(project: Project, args: &Args) -> Result<Outcome, Failure> {
 }
 
 async fn by_daemon(client: &Client, project: Project, args: &Args) -> Result<Outcome, Failure> {
-    let submitted = client.submit_once(project, &args.mission, args.again, false).await?;
+    let submitted = client.submit(project, &args.mission, args.again, false).await?;
     let (mission, id) = (&submitted.mission, submitted.mission.id.to_string());
     let mut tail = Tail::new(client, &id, if submitted.is_new { 0 } else { mission.entries }).await?;
     let (mut run, mut interrupts) = (Box::pin(client.run(&id)), Interrupts::catch()?);

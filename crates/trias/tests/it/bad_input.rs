@@ -166,3 +166,10 @@ fn a_mission_cannot_send_an_agent_the_projects_secrets_or_files_from_elsewhere()
         project.run().exits(2).says(cause);
     }
 }
+
+#[test]
+fn an_emptied_institution_is_named_as_such() {
+    let project = Project::init(&[]);
+    project.write("institution.toml", "\n");
+    project.run().exits(2).says("the file is empty");
+}

@@ -96,3 +96,17 @@ fn the_json_schemas_accept_the_examples_and_refuse_a_slip() {
         assert!(!jsonschema::is_valid(schema, &value));
     }
 }
+
+#[test]
+fn the_binary_names_its_contracts_and_completes_its_commands() {
+    let place = Project::empty();
+    place
+        .trias(&["--version"])
+        .exits(0)
+        .says(&format!("trias {} (contracts 1, solc v0.8.", env!("CARGO_PKG_VERSION")));
+    place.write("trias.bash", &place.trias(&["completions", "bash"]).exits(0).stdout);
+    let complete = "source trias.bash; COMP_WORDS=(trias audit ver); COMP_CWORD=2; _trias trias ver audit; echo $COMPREPLY";
+    let answer =
+        std::process::Command::new("bash").args(["-c", complete]).current_dir(place.dir()).output().unwrap();
+    assert_eq!(answer.stdout, b"verify\n");
+}

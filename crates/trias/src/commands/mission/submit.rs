@@ -29,7 +29,7 @@ pub(crate) async fn run(args: &Args, context: &Context) -> Result<Exit, Failure>
     let project = || context.project_for(&args.file);
     let client = Client::open_playing(project()?, Arc::new(render::activity)).await?;
     let done = async {
-        let submitted = client.submit_once(project()?, &args.file, args.again, true).await?;
+        let submitted = client.submit(project()?, &args.file, args.again, true).await?;
         let (mission, id) = (&submitted.mission, submitted.mission.id.to_string());
         let ended = if mission.status.is_final() { Some(client.report(&id).await?) } else { None };
         match &ended {

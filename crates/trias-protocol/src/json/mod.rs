@@ -1,5 +1,7 @@
 //! JSON in the canonical form of RFC 8785, so that equal documents have equal hashes.
 
+mod tree;
+
 use std::{fmt, sync::Arc};
 
 use alloy_primitives::{B256, keccak256};
@@ -11,6 +13,12 @@ const MAX_EXACT_INTEGER: f64 = 9_007_199_254_740_991.0;
 
 /// Leaves room under the parser's limit of 128 for the messages and log entries that wrap a document.
 const MAX_DEPTH: usize = 100;
+
+/// As many as the largest output can have. In a tree, each takes far more room than its text.
+const MAX_VALUES: usize = 1 << 21;
+
+/// `serde_json` takes an object with such a key for one of its own, and parses the value as JSON.
+const RESERVED: &str = "$serde_json::private::";
 
 /// A canonical JSON document. Cheap to clone.
 #[derive(Clone)]
@@ -29,18 +37,26 @@ pub enum JsonError {
     /// It nests too deeply.
     #[error("the JSON nests deeper than {MAX_DEPTH} levels; flatten it")]
     TooDeep,
+    /// It has too many values.
+    #[error("the JSON has more than {MAX_VALUES} values; split it, or send the data as one string")]
+    TooLarge,
+    /// It has a key that would be read back as something else.
+    #[error("a key may not start with `{RESERVED}`; rename it")]
+    ReservedKey,
 }
 
 impl Json {
     /// The canonical form of `value`.
     pub fn new(value: &Value) -> Result<Self, JsonError> {
-        check(value, 0)?;
+        if count(value, 0)? > MAX_VALUES {
+            return Err(JsonError::TooLarge);
+        }
         Ok(Self(RawValue::from_string(serde_json_canonicalizer::to_string(value)?)?.into()))
     }
 
     /// The canonical form of a JSON text, with or without a byte-order mark.
     pub fn parse(text: &[u8]) -> Result<Self, JsonError> {
-        Self::new(&serde_json::from_slice(text.strip_prefix(b"\xEF\xBB\xBF").unwrap_or(text))?)
+        Self::new(&tree::parse(text.strip_prefix(b"\xEF\xBB\xBF").unwrap_or(text))?)
     }
 
     /// The canonical text.
@@ -57,22 +73,27 @@ impl Json {
     #[expect(
         clippy::expect_used,
         clippy::missing_panics_doc,
-        reason = "`new` wrote the text and bounded its depth"
+        reason = "`new` wrote the text and bounded its size"
     )]
     pub fn to_value(&self) -> Value {
-        serde_json::from_str(self.as_str()).expect("canonical JSON parses")
+        tree::parse(self.as_str().as_bytes()).expect("canonical JSON parses")
     }
 }
 
-fn check(value: &Value, depth: usize) -> Result<(), JsonError> {
+/// The number of values, if each can be made canonical.
+fn count(value: &Value, depth: usize) -> Result<usize, JsonError> {
+    let add = |sum, inner| Ok(sum + count(inner, depth + 1)?);
     match value {
         _ if depth > MAX_DEPTH => Err(JsonError::TooDeep),
         Value::Number(number) if number.as_f64().is_none_or(|n| n.abs() > MAX_EXACT_INTEGER) => {
             Err(JsonError::Inexact(number.clone()))
         }
-        Value::Array(items) => items.iter().try_for_each(|item| check(item, depth + 1)),
-        Value::Object(fields) => fields.values().try_for_each(|field| check(field, depth + 1)),
-        _ => Ok(()),
+        Value::Array(items) => items.iter().try_fold(1, add),
+        Value::Object(fields) if fields.keys().any(|key| key.starts_with(RESERVED)) => {
+            Err(JsonError::ReservedKey)
+        }
+        Value::Object(fields) => fields.values().try_fold(1, add),
+        _ => Ok(1),
     }
 }
 
@@ -98,7 +119,7 @@ impl Serialize for Json {
 
 impl<'de> Deserialize<'de> for Json {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        Self::new(&Value::deserialize(deserializer)?).map_err(de::Error::custom)
+        Self::new(&tree::read(deserializer)?).map_err(de::Error::custom)
     }
 }
 
@@ -110,6 +131,25 @@ mod tests {
     fn spelling_does_not_change_the_document() {
         let json = Json::parse(b"\xEF\xBB\xBF{ \"b\": [1.0, 2e1], \"a\": \"\\u0041\" }").unwrap();
         assert_eq!(json.as_str(), r#"{"a":"A","b":[1,20]}"#);
+    }
+
+    #[test]
+    fn the_key_that_serde_json_would_act_on_is_refused_wherever_it_stands() {
+        for text in [r#"{"a":1,"KEY":1}"#, r#"[{"KEY":"[1]"}]"#] {
+            let text = text.replace("KEY", "$serde_json::private::RawValue");
+            assert!(matches!(Json::parse(text.as_bytes()), Err(JsonError::ReservedKey)));
+            assert!(serde_json::from_str::<Json>(&text).is_err());
+        }
+        let plain = r#"{"$a":[null,true,-1,0.5,"b"]}"#;
+        assert_eq!(Json::parse(plain.as_bytes()).unwrap().to_value().to_string(), plain);
+    }
+
+    #[test]
+    fn too_many_values_are_refused_before_the_rest_is_read() {
+        let unfinished = format!("[{}", "0,".repeat(MAX_VALUES + 1));
+        assert!(Json::parse(unfinished.as_bytes()).unwrap_err().to_string().contains("split it"));
+        assert!(matches!(Json::new(&vec![(); MAX_VALUES].into()), Err(JsonError::TooLarge)));
+        assert!(Json::parse(b"1 2").is_err());
     }
 
     #[test]
