@@ -107,7 +107,9 @@ fn at_scale(format: &str, entities: usize) -> Result<()> {
 
     // The first evidence finds the line of every fact.
     let mut request = world.requests(1, &world.all_companies());
-    request.iter_mut().for_each(|request| request.value_usd = Some(u64::MAX.into()));
+    for request in &mut request {
+        request.value_usd = Some(u64::MAX.into());
+    }
     let first = mean(&request, |request| institution.explain(request, &history, now()));
     println!("  first evidence: {first:.2?}, peak memory of the whole run {} MB", peak_megabytes()?);
     Ok(())

@@ -78,5 +78,5 @@ fn tool(name: &str) -> PathBuf {
         .chain(versions.map(|version| version.path().join("bin")))
         .map(|dir| dir.join(name))
         .find(|tool| tool.is_file())
-        .unwrap_or_else(|| panic!("PostgreSQL's {name} is not installed; run `scripts/test postgres`"))
+        .unwrap_or_else(|| panic!("PostgreSQL's {name} is not installed; run `scripts/test programs`"))
 }
