@@ -31,6 +31,8 @@ mod missions;
 #[cfg(test)]
 mod owners;
 #[cfg(test)]
+mod releases;
+#[cfg(test)]
 mod resume;
 #[cfg(test)]
 mod rig;
