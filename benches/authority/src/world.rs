@@ -159,7 +159,8 @@ impl World {
     /// every party, discloses a stake, and needs an independent approver.
     pub fn requests(&self, count: usize, actors: &Range<usize>) -> Vec<Request> {
         let mut random = Rng::with_seed(2);
-        let link = |from: &str, to: &str, mandate: &str| Link::new(from, to, mandate, Some("constitutional".into()));
+        let link =
+            |from: &str, to: &str, mandate: &str| Link::new(from, to, mandate, Some("constitutional".into()));
         let request = |n: usize| {
             let person = random.usize(..self.people / 5) * 5;
             let body = format!("b{}", person % self.bodies);
