@@ -1,7 +1,7 @@
 //! The record, as a stranger checks it: with a file and a chain, and no database or key.
 //!
-//! [`export`] writes every log, with the editions and approvals that their verdicts rested on. [`verify`]
-//! holds such a file against the chain. [`prove`] cuts one entry out of it, in a file that [`verify`] also takes.
+//! [`export()`] writes every log, with the editions and approvals that their verdicts rested on. [`verify()`]
+//! holds such a file against the chain. [`prove`] cuts one entry out of it, in a file that [`verify()`] also takes.
 
 mod basis;
 mod chronicle;
