@@ -37,9 +37,14 @@ fn assert_keeps(new: &Value, old: &Value) {
     }
 }
 
+/// The report that the release itself gave.
+fn expected(project: &Project, mission: &str) -> Value {
+    serde_json::from_str(&project.read(&format!("expected/{mission}.json"))).unwrap()
+}
+
 fn assert_reports_as_before(project: &Project) {
     for (name, code) in MISSIONS {
-        let old: Value = serde_json::from_str(&project.read(&format!("expected/{name}.json"))).unwrap();
+        let old = expected(project, name);
         // Only a funded run is remembered: a refused one is checked again.
         let new = match name {
             "refused" => project.trias(&["mission", "show", old["id"].as_str().unwrap(), "--json"]).json(),
@@ -69,9 +74,10 @@ fn a_used_project_opens_whole_pays_nothing_again_and_goes_on() {
         assert_eq!(project.balances(PARTIES), balances);
         project.trias(&["status"]).says("kept in the fixture");
 
-        for plan in fs::read_dir(project.path(".trias/plans")).unwrap().map(|plan| plan.unwrap().path()) {
-            let id = trias_node::SignedPlan::read(&plan).unwrap().mission.id();
-            assert_eq!(plan.file_stem().unwrap(), &*id.to_string());
+        for (name, _) in MISSIONS {
+            let id = expected(&project, name)["id"].take();
+            let plan = project.path(&format!(".trias/plans/{}.json", id.as_str().unwrap()));
+            assert_eq!(id, trias_node::SignedPlan::read(&plan).unwrap().mission.id().to_string());
         }
 
         project.trias(&["run", "payment.toml", "--again"]).exits(0);
