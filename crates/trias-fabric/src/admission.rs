@@ -64,27 +64,52 @@ impl Fabric {
 }
 
 fn parse(id: MissionId, domain: Domain, text: String) -> Result<Admission> {
-    #[derive(Deserialize)]
-    struct Versioned {
-        version: u32,
-    }
     let broken = |found: String| FabricError::from(Divergence::of_entry(id, 0, found));
-    // Before the rest, which a later format may spell differently.
-    if let Ok(Versioned { version }) = serde_json::from_str(&text)
-        && version != LOG_VERSION
-    {
-        return Err(FabricError::Invalid(format!(
-            "the log of {id} has format {version}, and this Trias reads {LOG_VERSION}; upgrade Trias"
-        )));
-    }
-    let entry = Entry::parse(&text).map_err(|error| broken(format!("it is unreadable: {error}")))?;
-    drop(text);
-    let Entry { seq: 0, at_ms, event: Event::Admitted { plan, approval, by_contract, .. } } = entry else {
-        return Err(broken("it does not admit a plan".into()));
+    let refuse = |found| other_format(id, &text).unwrap_or_else(|| broken(found));
+    let entry = Entry::parse(&text).map_err(|error| refuse(format!("it is unreadable: {error}")))?;
+    let Entry {
+        seq: 0,
+        at_ms,
+        event: Event::Admitted { version: LOG_VERSION, plan, approval, by_contract, .. },
+    } = entry
+    else {
+        return Err(refuse("it does not admit a plan".into()));
     };
+    drop(text);
     let mission = Mission::new(plan, domain).map_err(|error| broken(error.to_string()))?;
     if mission.id() != id {
         return Err(broken(format!("its plan is that of mission {}", mission.id())));
     }
     Ok(Admission { mission: Arc::new(mission), approval, by_contract, at_ms })
+}
+
+/// A log of another format is refused for its version, and not for whatever that spells differently.
+fn other_format(id: MissionId, text: &str) -> Option<FabricError> {
+    #[derive(Deserialize)]
+    struct Versioned {
+        version: u32,
+    }
+    let Versioned { version } = serde_json::from_str(text).ok()?;
+    (version != LOG_VERSION).then(|| {
+        FabricError::Invalid(format!(
+            "the log of {id} has format {version}, and this Trias reads {LOG_VERSION}; upgrade Trias"
+        ))
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use alloy_primitives::Address;
+
+    use super::*;
+
+    #[test]
+    fn a_later_format_asks_for_an_upgrade_and_other_damage_is_a_divergence() {
+        let domain = Domain { chain_id: 1, collaboration: Address::ZERO };
+        let refusal = |text: &str| parse(MissionId(B256::ZERO), domain, text.into()).unwrap_err();
+        assert!(refusal(r#"{"seq":0,"version":2}"#).to_string().ends_with("upgrade Trias"));
+        for damaged in [r#"{"seq":0,"version":1}"#, r#"{"seq":0,"at_ms":0,"event":"ended"}"#] {
+            assert!(matches!(refusal(damaged), FabricError::Diverged(_)));
+        }
+    }
 }
