@@ -1,12 +1,19 @@
 //! A node for a project: its store and its fabric. It holds no key but its own.
 
-use std::time::Duration;
+use std::{
+    sync::Arc,
+    time::{Duration, SystemTime},
+};
 
+use tokio::sync::Mutex;
 use trias_fabric::{Fabric, Report};
 use trias_protocol::{MissionId, TaskState};
 use trias_store::{MissionFilter, Store};
 
-use crate::{Result, SignedPlan, Site, project::Service};
+use crate::{
+    Result, SignedPlan, Site,
+    project::{Database, Known, Note, Service},
+};
 
 /// A running node. Clones share it.
 #[derive(Clone, Debug)]
@@ -14,6 +21,8 @@ pub struct Node {
     site: Site,
     store: Store,
     fabric: Fabric,
+    /// Held from reading the note on the kept plans to writing the next.
+    noting: Arc<Mutex<()>>,
 }
 
 impl Node {
@@ -24,7 +33,7 @@ impl Node {
         settings.aligner = site.project().aligner()?.into();
         let (contracts, institution) = (site.contracts().clone(), site.institution().clone());
         let fabric = Fabric::start(store.clone(), contracts, key, institution, settings).await?;
-        Ok(Self { site, store, fabric })
+        Ok(Self { site, store, fabric, noting: Arc::default() })
     }
 
     /// Opens the store of a project whose contracts are deployed, and starts on it.
@@ -51,8 +60,37 @@ impl Node {
 
     /// Keeps a copy of the signed plan as `.trias/plans/ID.json`, and puts it to the check before escrow.
     pub async fn admit(&self, plan: SignedPlan, fingerprint: &str) -> Result<Report> {
-        self.site.project().keep_plan(&plan)?;
-        Ok(self.fabric.admit(plan.mission, plan.approval, fingerprint).await?)
+        let (project, id, _turn) = (self.site.project(), plan.mission.id(), self.noting.lock().await);
+        let mut strays = project.possible_strays(self).await?;
+        project.keep_plan(&plan)?;
+        let as_of = project.plans_changed_at();
+        let admitted = self.fabric.admit(plan.mission, plan.approval, fingerprint).await;
+        if admitted.is_err() && !strays.contains(&id) {
+            strays.push(id);
+        }
+        self.note(strays, as_of).await;
+        Ok(admitted?)
+    }
+
+    /// The kept plans that the database lacks.
+    pub(crate) async fn strays(&self) -> Result<Vec<MissionId>> {
+        let (project, _turn) = (self.site.project(), self.noting.lock().await);
+        let as_of = project.plans_changed_at();
+        let strays = project.strays(self).await?;
+        self.note(strays.clone(), as_of).await;
+        Ok(strays)
+    }
+
+    /// A failure costs only time, at the next admission.
+    async fn note(&self, strays: Vec<MissionId>, as_of: Option<SystemTime>) {
+        let noted = async {
+            let newest = self.fabric.missions(MissionFilter::All, None, 1).await?.pop();
+            let Some((newest, as_of)) = newest.zip(as_of) else { return Ok(()) };
+            self.site.project().keep_note(&Note { newest: newest.id, strays }, as_of)
+        };
+        if let Err(error) = noted.await {
+            tracing::debug!(%error, "cannot note which plans the database has");
+        }
     }
 
     /// Fails if the project changes a service that has delivered work which is not paid yet. The contracts
@@ -91,5 +129,17 @@ impl Node {
     pub async fn shutdown(&self, grace: Duration) {
         self.fabric.shutdown(grace).await;
         self.store.close().await;
+    }
+}
+
+impl Database for Node {
+    async fn has(&self, id: MissionId) -> Result<bool> {
+        Ok(self.store.mission(&id.to_string()).await?.is_some())
+    }
+
+    async fn known(&self, name: Option<&str>) -> Result<Vec<Known>> {
+        let filter = name.map_or(MissionFilter::All, MissionFilter::Named);
+        let runs = self.fabric.missions(filter, None, u32::MAX).await?.into_iter();
+        Ok(runs.map(|run| Known { id: run.id, fingerprint: run.fingerprint, status: run.status }).collect())
     }
 }

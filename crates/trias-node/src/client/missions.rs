@@ -15,6 +15,7 @@ use crate::{
     api::{
         Mission, MissionSummary, Nothing, Opinion, Page, Problem, ReviewForm, Reviewed, Signed, Submission,
     },
+    project::Database,
 };
 
 /// What came of handing in a file.
@@ -56,7 +57,7 @@ impl Client {
             (plan, Some(draft.fingerprint().to_owned()))
         };
         let (id, admit_only) = (plan.mission.id(), !start || self.daemon_url().is_none());
-        let known = self.mission(&id.to_string()).await.is_ok();
+        let known = self.has(id).await?;
         let submission =
             Submission { fingerprint, admit_only, ..Submission::new(&plan.mission, plan.approval) };
         let mission: Mission = self.post(&["missions"], &submission).await?;

@@ -22,7 +22,8 @@ pub use self::{
     outcome::{Balance, Outcome},
 };
 use crate::{
-    Awaited, Draft, Node, NodeError, Project, Result, SignedPlan, mission::is_remake_of, now, site::unsigned,
+    Awaited, Draft, Node, NodeError, Project, Result, SignedPlan, mission::is_remake_of, now,
+    project::Database, site::unsigned,
 };
 
 /// How often the institution's file is looked at while a mission runs.
@@ -131,7 +132,7 @@ impl Local {
             && draft.is_source_of(old.mission.header())
             && is_remake_of(&fresh, &old.mission)
             && now() < old.mission.header().deadline
-            && self.node.store().mission(&old.mission.id().to_string()).await?.is_none()
+            && !self.node.has(old.mission.id()).await?
         {
             return Ok(old);
         }

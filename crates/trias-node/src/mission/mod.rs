@@ -19,9 +19,9 @@ use serde_json::Value;
 use trias_input::{Decimal, Diagnostic, Source};
 use trias_protocol::{Task, Tier};
 
+pub(crate) use self::origin::is_remake_of;
 pub use self::{approval::Standing, signed::SignedPlan};
 use self::{file::MissionFile, tasks::DraftTask};
-pub(crate) use self::{lost::Known, origin::is_remake_of};
 use crate::{MAX_NAME_BYTES, Project, files, project::Documents};
 
 /// A mission file that is sound in itself, with its input files read and its tasks in order.

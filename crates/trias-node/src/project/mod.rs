@@ -24,6 +24,7 @@ pub(crate) use self::{
     daemon::{DaemonSettings, Webhook, http_url, variable},
     documents::{Documents, Schema, json_of},
     governance::Governance,
+    plans::{Database, Known, Note},
     services::{Runs, Service},
 };
 use crate::{

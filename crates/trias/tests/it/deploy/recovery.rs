@@ -70,6 +70,11 @@ fn a_database_from_before_a_mission_does_not_pay_it_again() {
         fs::remove_file(project.path(".trias").join(name)).ok();
     }
     project.write(".trias/node.sqlite", backup);
+    // A newer plan, which is admitted as it is, must not hide the lost one.
+    project.write("other.toml", project.read("mission.toml").replace("\"test\"", "\"other\""));
+    for words in ["plan other.toml", "approve other.plan.json --yes", "submit other.plan.json"] {
+        project.shell(&format!("mission {words}")).exits(0);
+    }
     assert_eq!(project.run().exits(0).json()["id"], id);
     assert_eq!(project.calls(), [1, 1, 1]);
     assert_eq!(project.balances(PARTIES), PAID_ONCE);
