@@ -71,7 +71,7 @@ impl<'a> Compiler<'a> {
 
     pub(crate) fn add(&mut self, facts: Facts) -> Result<(), Diagnostic> {
         let Facts {
-            version: (),
+            version: _,
             policy,
             entities,
             relationships,

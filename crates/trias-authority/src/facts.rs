@@ -4,21 +4,22 @@ use std::ops::Not;
 
 use schemars::JsonSchema;
 use serde::{Deserialize, Deserializer, Serialize};
-use trias_input::{Decimal, Diagnostic, Source, Timestamp, lenient};
+use trias_input::{Decimal, Diagnostic, Source, Timestamp, Version, lenient};
 
 use crate::Percent;
 use crate::keyword::keywords;
+
+pub(crate) type Format = Version<1>;
 
 /// All that is recorded about an institution. Equal facts serialize to equal bytes.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]
-#[expect(clippy::manual_non_exhaustive, reason = "`version` is there to be read")]
 pub struct Facts {
     /// The version of this format. Absent: 1.
-    #[serde(default, skip_serializing, deserialize_with = "known_version")]
+    #[serde(default, skip_serializing)]
     #[schemars(with = "Option<u32>")]
-    pub(crate) version: (),
+    pub(crate) version: Format,
     /// The thresholds.
     #[serde(default)]
     pub policy: Policy,
@@ -49,29 +50,8 @@ impl Facts {
     /// Reads the facts. Whether they fit together is left to [`Institution::compile`](crate::Institution::compile).
     pub fn read(source: &Source) -> Result<Self, Diagnostic> {
         refuse_blank(source)?;
-        source.parse().map_err(|error| or_version(error, source))
+        source.parse().map_err(|error| Format::or(error, source))
     }
-}
-
-fn known_version<'de, D: Deserializer<'de>>(deserializer: D) -> Result<(), D::Error> {
-    match lenient::whole::<_, u32>(deserializer)? {
-        1 => Ok(()),
-        found => {
-            let cause = format!("this file has format version {found}, and this Trias reads 1");
-            Err(Diagnostic::new(cause).with_help("upgrade Trias").into_serde())
-        }
-    }
-}
-
-/// A later format is refused for its version, and not for whichever of its keys is new.
-pub(crate) fn or_version(error: Diagnostic, source: &Source) -> Diagnostic {
-    #[derive(Deserialize)]
-    struct Versioned {
-        #[serde(default, deserialize_with = "known_version")]
-        version: (),
-    }
-    let read = source.parse_in_parts(|Versioned { version: () }| {});
-    read.err().filter(|fault| fault.path() == Some("version")).unwrap_or(error)
 }
 
 /// Every list is optional, but an empty file is what a failed export leaves.

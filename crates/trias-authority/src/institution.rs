@@ -6,7 +6,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use trias_input::{Diagnostic, Source, Timestamp, normalized};
 
 use crate::compile::Compiler;
-use crate::facts::{Policy, or_version, refuse_blank};
+use crate::facts::{Format, Policy, refuse_blank};
 use crate::forest::Forest;
 use crate::history::Log;
 use crate::model::{Edge, Entity, Grant, Id, Mandate, Rows, Span, Table};
@@ -53,7 +53,7 @@ impl Institution {
                     added = compiler.add(part);
                 }
             })
-            .map_err(|error| or_version(error, source))?;
+            .map_err(|error| Format::or(error, source))?;
         added?;
         compiler.finish()
     }

@@ -36,6 +36,7 @@ mod stream;
 mod text;
 mod timestamp;
 mod toml;
+mod version;
 
 pub use decimal::Decimal;
 pub use diagnostic::Diagnostic;
@@ -45,3 +46,5 @@ pub use stream::JsonStream;
 #[doc(hidden)]
 pub use text::{Plain, normalize, normalized, suggest};
 pub use timestamp::Timestamp;
+#[doc(hidden)]
+pub use version::Version;

@@ -1,4 +1,4 @@
-//! Files that Trias writes for itself, and the version that every format carries.
+//! Reading the node's formats, and writing its own files safely.
 
 use std::{
     collections::HashMap,
@@ -9,13 +9,13 @@ use std::{
 };
 
 use serde::{
-    Deserialize, Serialize,
+    Serialize,
     de::{DeserializeOwned, IgnoredAny},
 };
 use tempfile::NamedTempFile;
-use trias_input::{Diagnostic, Source};
+use trias_input::{Diagnostic, Source, Version};
 
-use crate::{NodeError, Result, units::Whole};
+use crate::{NodeError, Result};
 
 /// Parsing TOML takes some 30 times its size in memory.
 const MAX_WRITTEN_BYTES: usize = 64 << 20;
@@ -30,23 +30,9 @@ pub(crate) fn read_written(path: &Path) -> Result<Source, Diagnostic> {
     Ok(source)
 }
 
-/// Reads a format whose newest version is `newest`. A later one is refused for its version, and not for
-/// whichever of its keys is new.
-pub(crate) fn parse_versioned<T: DeserializeOwned>(source: &Source, newest: u32) -> Result<T, Diagnostic> {
-    #[derive(Deserialize)]
-    struct Versioned {
-        version: Option<Whole<u32>>,
-    }
-    let discreet = |error| without_urls(error, source);
-    match source.parse::<Versioned>().map_err(discreet)?.version {
-        Some(Whole(found)) if !(1..=newest).contains(&found) => Err(source
-            .error_at(
-                "version",
-                format!("this file has format version {found}, and this Trias reads {newest}"),
-            )
-            .with_help(if found == 0 { "versions start at 1" } else { "upgrade Trias" })),
-        _ => source.parse().map_err(discreet),
-    }
+/// Reads a format that has a [`Version`] of at most `NEWEST`.
+pub(crate) fn parse<T: DeserializeOwned, const NEWEST: u32>(source: &Source) -> Result<T, Diagnostic> {
+    source.parse().map_err(|error| without_urls(Version::<NEWEST>::or(error, source), source))
 }
 
 /// A URL may hold a password or an API key, so an error about one quotes neither its line nor its value.

@@ -1,7 +1,7 @@
 //! Encodings, and errors that point at their line.
 
 use serde::Deserialize;
-use trias_input::{Decimal, Source};
+use trias_input::{Decimal, Source, Version};
 
 #[derive(Debug, Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -133,4 +133,28 @@ fn an_inline_list_too_long_to_parse_in_little_memory_is_refused() {
 fn folding_keys_leaves_values_alone() {
     let source = Source::new("f", r#"{" Amount " : "A\": B", "List": ["C"]}"#);
     assert_eq!(source.with_folded_keys().text(), r#"{"amount" : "A\": B", "list": ["C"]}"#);
+}
+
+#[test]
+fn a_version_that_is_not_known_is_refused_before_any_other_fault() {
+    #[derive(Debug, Deserialize)]
+    #[serde(deny_unknown_fields)]
+    struct Format {
+        version: Option<Version<2>>,
+    }
+    let read = |text: &str| {
+        let source = Source::new("f", text);
+        source.parse::<Format>().map_err(|error| Version::<2>::or(error, &source))
+    };
+    assert_eq!(read("version = '1'").unwrap().version, Some(Version));
+    for (text, line, help) in [
+        ("version = 3", 1, "upgrade Trias"),
+        ("novelty = 1\nversion = 3", 2, "upgrade Trias"),
+        ("{\"novelty\": 1,\n\"version\": 3}", 2, "upgrade Trias"),
+        ("version = 0", 1, "versions start at 1"),
+        ("novelty = 1\nversion = 2", 1, "use one of: version"),
+    ] {
+        let error = read(text).unwrap_err();
+        assert_eq!((error.line(), error.help()), (Some(line), Some(help)), "{error}");
+    }
 }

@@ -7,7 +7,7 @@ use std::{
 };
 
 use serde::{Deserialize, Serialize};
-use trias_input::{Diagnostic, Source};
+use trias_input::{Diagnostic, Source, Version};
 
 use crate::{NodeError, Project, Result, files};
 
@@ -18,7 +18,7 @@ const FILE: &str = "daemon.json";
 /// Where a running daemon listens.
 #[derive(Debug, Serialize, Deserialize)]
 pub(crate) struct Whereabouts {
-    pub(crate) version: u32,
+    version: Version<VERSION>,
     pub(crate) url: String,
     /// The embedded chain's JSON-RPC.
     pub(crate) rpc_url: Option<String>,
@@ -65,7 +65,7 @@ impl Presence {
     }
 
     pub(crate) fn announce(&self, url: String, rpc_url: Option<String>, passing: bool) -> Result<()> {
-        files::write_json(&self.file, &Whereabouts { version: VERSION, url, rpc_url, passing })
+        files::write_json(&self.file, &Whereabouts { version: Version, url, rpc_url, passing })
     }
 
     pub(crate) fn withdraw(&self) {
@@ -86,7 +86,7 @@ pub(crate) fn look(data_dir: &Path) -> Result<Sighting, Diagnostic> {
         return Ok(Sighting::Absent);
     }
     match Source::read(&data_dir.join(FILE)) {
-        Ok(source) => files::parse_versioned(&source, VERSION).map(Sighting::Up),
+        Ok(source) => files::parse::<_, VERSION>(&source).map(Sighting::Up),
         Err(_) => Ok(Sighting::Busy),
     }
 }

@@ -9,7 +9,7 @@ use serde::{
     de::{Error, MapAccess, Visitor, value::MapAccessDeserializer},
 };
 use serde_json::Value;
-use trias_input::{Decimal, Timestamp, lenient};
+use trias_input::{Decimal, Timestamp, Version, lenient};
 
 use super::transaction::TransactionEntry;
 use crate::units::{Deadline, Period, Size, Switch, Whole};
@@ -23,7 +23,8 @@ pub(super) const VERSION: u32 = 1;
 pub(super) struct MissionFile {
     /// The version of this format. Absent: 1.
     #[serde(rename = "version")]
-    _version: Option<Whole<u32>>,
+    #[schemars(with = "Option<u32>")]
+    _version: Option<Version<VERSION>>,
     /// The name that it is resumed and reported by.
     #[serde(deserialize_with = "lenient::text")]
     pub(super) name: String,

@@ -41,7 +41,7 @@ impl Draft {
     /// Reads the mission file at `path`, which may use the files in and below its own directory.
     pub fn read(path: &Path, project: &Project) -> Result<Self, Diagnostic> {
         let source = files::read_written(path)?;
-        let mut file: MissionFile = files::parse_versioned(&source, file::VERSION).map_err(|error| {
+        let mut file = files::parse::<MissionFile, { file::VERSION }>(&source).map_err(|error| {
             if !files::has_key(&source, "domain") {
                 return error;
             }

@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use serde::{Deserialize, Serialize};
-use trias_input::{Diagnostic, Source};
+use trias_input::{Diagnostic, Source, Version};
 use trias_protocol::{Approval, Domain, Mission, Plan};
 
 use super::approval::eligible;
@@ -23,7 +23,7 @@ pub struct SignedPlan {
 #[derive(Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 struct Stored<P, A> {
-    version: u32,
+    version: Version<VERSION>,
     domain: Domain,
     plan: P,
     approval: A,
@@ -55,7 +55,7 @@ impl SignedPlan {
     /// Reads what [`Self::write`] wrote. The signatures are not checked here.
     pub fn read(path: &Path) -> Result<Self, Diagnostic> {
         let source = Source::read(path)?;
-        let stored: Stored<Plan, Approval> = files::parse_versioned(&source, VERSION).map_err(|error| {
+        let stored = files::parse::<Stored<Plan, Approval>, VERSION>(&source).map_err(|error| {
             if !files::has_key(&source, "tasks") {
                 return error;
             }
@@ -71,7 +71,7 @@ impl SignedPlan {
     /// Writes it as JSON.
     pub fn write(&self, path: &Path) -> Result<()> {
         let Self { mission, approval } = self;
-        let stored = Stored { version: VERSION, domain: *mission.domain(), plan: mission.plan(), approval };
+        let stored = Stored { version: Version, domain: *mission.domain(), plan: mission.plan(), approval };
         files::write_json(path, &stored)
     }
 }

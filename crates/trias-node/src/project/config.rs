@@ -4,9 +4,9 @@ use std::{fmt, path::PathBuf};
 
 use schemars::JsonSchema;
 use serde::Deserialize;
+use trias_input::Version;
 
 use super::{daemon::DaemonTable, governance::Governance, services::ServiceEntry, settings::NodeTable};
-use crate::units::Whole;
 
 pub(super) const VERSION: u32 = 1;
 
@@ -17,7 +17,8 @@ pub(super) const VERSION: u32 = 1;
 pub(super) struct Config {
     /// The version of this format. Absent: 1.
     #[serde(rename = "version")]
-    _version: Option<Whole<u32>>,
+    #[schemars(with = "Option<u32>")]
+    _version: Option<Version<VERSION>>,
     /// The file with the institution's facts.
     #[serde(default = "default_institution")]
     pub(super) institution: PathBuf,

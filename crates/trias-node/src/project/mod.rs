@@ -58,7 +58,7 @@ impl Project {
                 .with_help("name the project with --project DIR, or make one with `trias init DIR`"));
         }
         let source = files::read_written(&path)?;
-        let config: Config = files::parse_versioned(&source, config::VERSION)?;
+        let config = files::parse::<Config, { config::VERSION }>(&source)?;
         let services = services::resolve(&config.services, &source, &mut Documents::new(dir, dir))?;
         let project = Self { dir: dir.to_owned(), source, config, services, is_scratch: false };
         // Found now, a fault in these costs nothing.

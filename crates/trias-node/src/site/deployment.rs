@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use alloy_primitives::{Address, Bytes};
 use serde::{Deserialize, Serialize};
 use trias_chain::{Deployer, Deployment, Network, Rpc, SOLC_VERSION, STANDARD_JSON_INPUT, Step};
-use trias_input::{Diagnostic, Source};
+use trias_input::{Diagnostic, Source, Version};
 
 use crate::{Project, Result, files};
 
@@ -37,6 +37,8 @@ struct Entry {
 /// All that Trias reads back.
 #[derive(Deserialize)]
 struct Addresses {
+    #[serde(rename = "version")]
+    _version: Option<Version<VERSION>>,
     contracts: Deployment,
 }
 
@@ -57,7 +59,7 @@ fn existing(project: &Project) -> Option<PathBuf> {
 pub(crate) async fn load(project: &Project, rpc: &Rpc) -> Result<Option<Deployment>> {
     let Some(path) = existing(project) else { return Ok(None) };
     let source = Source::read(&path)?;
-    let Addresses { contracts } = files::parse_versioned(&source, VERSION)?;
+    let contracts = files::parse::<Addresses, VERSION>(&source)?.contracts;
     let head = rpc.head().await?.number;
     if contracts.chain_id != rpc.chain_id().await?
         || rpc.code(contracts.collaboration, head.into()).await?.is_empty()
@@ -114,5 +116,5 @@ pub(super) fn save(
 /// What the manifest says, without asking the chain.
 pub(crate) fn read(project: &Project) -> Result<Deployment, Diagnostic> {
     let source = Source::read(&existing(project).ok_or_else(missing)?)?;
-    files::parse_versioned(&source, VERSION).map(|Addresses { contracts }| contracts)
+    Ok(files::parse::<Addresses, VERSION>(&source)?.contracts)
 }

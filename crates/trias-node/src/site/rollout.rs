@@ -10,7 +10,7 @@ use trias_chain::{
     Network, Rpc, Sender, Step,
 };
 use trias_fabric::InstitutionFile;
-use trias_input::{Decimal, Diagnostic, Source};
+use trias_input::{Decimal, Diagnostic, Source, Version};
 use trias_protocol::{Key, Party};
 
 use super::{Names, Taken, deployment, failure, give_gas, parse_address};
@@ -87,7 +87,7 @@ struct Terms {
 #[derive(Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 struct Bookmark {
-    version: u32,
+    version: Version<VERSION>,
     terms: Terms,
     steps: Deployer,
     /// The nonce that the next step takes, in some block after `block`.
@@ -234,7 +234,7 @@ impl<'a> Rollout<'a> {
         let mut block = self.rpc.head().await?.number;
         while let Some((step, tx)) = steps.next_step() {
             let nonce = Deployer::next_nonce(&self.rpc, deployer.address, block).await?;
-            let bookmark = Bookmark { version: VERSION, terms: *terms, steps: steps.clone(), nonce, block };
+            let bookmark = Bookmark { version: Version, terms: *terms, steps: steps.clone(), nonce, block };
             files::write_json(&self.bookmark(), &bookmark)?;
             let action = if step == Step::Wire {
                 "connect the contracts".to_owned()
@@ -331,7 +331,7 @@ impl<'a> Rollout<'a> {
         if !self.bookmark().exists() {
             return Ok(None);
         }
-        let mut bookmark: Bookmark = files::parse_versioned(&Source::read(&self.bookmark())?, VERSION)?;
+        let mut bookmark = files::parse::<Bookmark, VERSION>(&Source::read(&self.bookmark())?)?;
         if bookmark.terms != *terms {
             let cause =
                 "a deployment was begun with another chain, deployer, governor, token or constitution";
