@@ -5,14 +5,13 @@ use std::{env, time::Duration};
 use reqwest::{
     Client, StatusCode,
     header::{AUTHORIZATION, HeaderMap, HeaderValue, RETRY_AFTER},
-    redirect,
 };
 use serde_json::{Value, json};
 use tokio::time::{Instant, sleep, timeout_at};
 use trias_input::Diagnostic;
-use url::{Host, Url};
+use url::Url;
 
-use crate::{Answer, JudgeSettings, Opinion, Question, question::clip};
+use crate::{Answer, JudgeSettings, Opinion, Question, http, question::clip};
 
 const TEMPERATURE: f64 = 0.1;
 const DEFAULT_KEY_ENV: &str = "TRIAS_JUDGE_KEY";
@@ -41,9 +40,7 @@ impl std::fmt::Debug for Judge {
 
 impl Judge {
     pub(crate) fn new(settings: &JudgeSettings) -> Result<Self, Diagnostic> {
-        let url =
-            Url::parse(settings.url.trim()).ok().filter(|url| ["http", "https"].contains(&url.scheme()));
-        let mut url = url.ok_or_else(|| {
+        let mut url = http::url(&settings.url).ok_or_else(|| {
             Diagnostic::new("the judge's URL is not valid")
                 .with_help("write it like http://localhost:11434/v1")
         })?;
@@ -54,18 +51,7 @@ impl Judge {
                 "the judge's timeout must be from 1 to {MAX_TIMEOUT_SECONDS} seconds"
             )));
         }
-        // A redirect would take the proposal somewhere that the user did not name.
-        let mut client =
-            Client::builder().redirect(redirect::Policy::none()).default_headers(headers(settings)?);
-        if url.scheme() == "http" {
-            // Loading the system's roots is slow, and fails where there are none.
-            client = client.tls_certs_only([]);
-        }
-        if is_loopback(&url) {
-            client = client.no_proxy();
-        }
-        let client =
-            client.build().map_err(|error| Diagnostic::new(format!("TLS cannot be set up: {error}")))?;
+        let client = http::client(Client::builder().default_headers(headers(settings)?), &url)?;
         Ok(Self {
             client,
             url,
@@ -125,13 +111,7 @@ impl Judge {
         let sent = self.client.post(self.url.clone()).json(request).send();
         let mut response = sent.await.map_err(|_| "it could not be reached")?;
         let seconds = response.headers().get(RETRY_AFTER).and_then(|value| value.to_str().ok()?.parse().ok());
-        let mut body = Vec::new();
-        while let Some(chunk) = response.chunk().await.map_err(|_| "its answer broke off")? {
-            body.extend_from_slice(&chunk);
-            if body.len() > MAX_RESPONSE_BYTES {
-                return Err(format!("its answer is over the limit of {MAX_RESPONSE_BYTES} bytes"));
-            }
-        }
+        let body = http::body(&mut response, MAX_RESPONSE_BYTES).await?;
         Ok(Response {
             status: response.status(),
             retry_after: seconds.map(Duration::from_secs),
@@ -183,13 +163,4 @@ fn headers(settings: &JudgeSettings) -> Result<HeaderMap, Diagnostic> {
         .map_err(|_| Diagnostic::new(format!("{name} holds characters that no API key has")))?;
     value.set_sensitive(true);
     Ok(HeaderMap::from_iter([(AUTHORIZATION, value)]))
-}
-
-fn is_loopback(url: &Url) -> bool {
-    match url.host() {
-        Some(Host::Domain(name)) => name == "localhost",
-        Some(Host::Ipv4(address)) => address.is_loopback(),
-        Some(Host::Ipv6(address)) => address.is_loopback(),
-        None => false,
-    }
 }

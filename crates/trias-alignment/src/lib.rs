@@ -4,6 +4,8 @@
 //! what they do with the [`Claim`] and the intent. Only then may a judge, a language model, add a rejection.
 //! Nothing here knows who approved the proposal.
 //!
+//! [`Address`], [`Bytes`] and [`U256`] are those of `alloy-primitives` 1. Nothing else of alloy is in this interface.
+//!
 //! ```
 //! use trias_alignment::{Address, Aligner, Bytes, Call, Node, Proposal};
 //! use trias_input::Timestamp;
@@ -22,6 +24,7 @@ mod aligner;
 mod assessment;
 mod decode;
 mod descriptor;
+mod http;
 mod intent;
 mod judge;
 mod operation;

@@ -3,6 +3,7 @@
 //! The state is read with plain `eth_get*` methods, which every node serves. revm is synchronous, so
 //! it runs on a blocking thread and asks the async side for what it lacks; dropping the future ends both.
 
+mod chain;
 mod machine;
 mod state;
 
@@ -13,15 +14,15 @@ use std::{
 
 use alloy::{
     eips::BlockNumberOrTag,
-    network::AnyNetwork,
     primitives::{Address, U256},
-    providers::{Provider, RootProvider},
+    providers::Provider,
     transports::TransportError,
 };
 use revm::{context::BlockEnv, database_interface::DBErrorMarker};
 use trias_input::Timestamp;
 
-use self::machine::Job;
+pub use self::chain::Chain;
+use self::{chain::Rpc, machine::Job};
 use crate::{
     Proposal,
     action::{Kind, Reading},
@@ -30,26 +31,6 @@ use crate::{
 };
 
 const TIMEOUT: Duration = Duration::from_mins(2);
-
-/// A source of chain state. It is only read.
-#[derive(Clone)]
-pub struct Chain(Rpc);
-
-type Rpc = RootProvider<AnyNetwork>;
-
-impl Chain {
-    /// The chain behind a provider of alloy 2.
-    pub fn new(provider: RootProvider<AnyNetwork>) -> Self {
-        Self(provider)
-    }
-}
-
-// The provider's URL may hold a key.
-impl std::fmt::Debug for Chain {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.debug_struct("Chain").finish_non_exhaustive()
-    }
-}
 
 /// What the calls did.
 #[derive(Debug, Default)]

@@ -74,7 +74,7 @@ impl World {
         vec![approve(token, self.router, whole), forward]
     }
 
-    async fn check(&self) {
+    async fn check(&self, chain: &Chain) {
         let (gold, silver) = (self.gold, self.silver);
         let pay = |calls: Vec<Call>| self.propose("transfer 10 GOLD", calls);
         let and = |call: Call| pay([self.routed(gold, PAYEE, 10), vec![call]].concat());
@@ -130,9 +130,8 @@ impl World {
             ("undetermined", other_chain),
         ];
         let (aligner, mut results) = (Aligner::default(), Vec::new());
-        let chain = Chain::new(self.rpc.provider().clone());
         for (expected, proposal) in cases {
-            results.push((expected, is_send(aligner.assess(&proposal, now(), Some(&chain))).await));
+            results.push((expected, is_send(aligner.assess(&proposal, now(), Some(chain))).await));
         }
         report(results);
     }
@@ -144,13 +143,14 @@ fn is_send<T: Send>(future: T) -> T {
 
 #[tokio::test]
 async fn real_effects_are_compared_on_the_embedded_chain() {
-    World::new(Rpc::embedded(&EmbeddedChain::in_memory())).await.check().await;
+    let world = World::new(Rpc::embedded(&EmbeddedChain::in_memory())).await;
+    world.check(&Chain::new(world.rpc.provider().clone())).await;
 }
 
 #[tokio::test]
 async fn real_effects_are_compared_on_anvil() {
     let anvil = Anvil::start(&[]);
-    World::new(Rpc::http([anvil.url()]).unwrap()).await.check().await;
+    World::new(Rpc::http([anvil.url()]).unwrap()).await.check(&Chain::http(anvil.url()).unwrap()).await;
 }
 
 #[tokio::test]
@@ -166,4 +166,13 @@ async fn a_chain_that_cannot_be_read_takes_away_a_pass() {
         Aligner::default().assess(&proposal, now(), Some(&Chain::new(rpc.provider().clone()))).await;
     assert_eq!(outcome(&assessment), "undetermined");
     assert!(!format!("{assessment:?}").contains("secret"));
+}
+
+#[test]
+fn a_url_that_is_refused_is_not_repeated() {
+    let error = Chain::http("wss://rpc.example/secret").unwrap_err();
+    assert_eq!(
+        error.to_string(),
+        "the chain's URL is not an HTTP URL\n  help: write it as https://host/path"
+    );
 }
