@@ -48,6 +48,7 @@ impl Aligner {
     }
 
     /// Whether a judge is set.
+    #[doc(hidden)]
     pub fn has_judge(&self) -> bool {
         self.judge.is_some()
     }

@@ -95,6 +95,7 @@ pub struct Defect {
 
 impl Defect {
     /// A defect at `field`.
+    #[doc(hidden)]
     pub fn new(field: impl Into<String>, cause: impl Into<String>) -> Self {
         Self { field: field.into(), cause: cause.into() }
     }

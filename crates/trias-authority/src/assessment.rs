@@ -17,6 +17,7 @@ keywords! {
 
 keywords! {
     /// The seven ways in which authority fails, in the order of dispatch.
+    #[non_exhaustive]
     Family {
         /// 1: the approval is not what it claims to be.
         SignatureForgery = "signature_forgery",
@@ -32,6 +33,28 @@ keywords! {
         SeparationOfDutiesViolation = "separation_of_duties_violation",
         /// 7: each step was authorized, but the whole no longer is.
         DesignationDrift = "designation_drift",
+    }
+}
+
+impl Family {
+    /// When it applies, as a judge is told.
+    #[doc(hidden)]
+    pub const fn meaning(self) -> &'static str {
+        match self {
+            Self::SignatureForgery => "the approval is not what it claims to be",
+            Self::SignatureCoercion => "the approver was not free to refuse",
+            Self::CapturedApprover => {
+                "the approver's authority has no outside root, or is not independent of the actor"
+            }
+            Self::UndisclosedConflictOfInterest => {
+                "the approver has an interest that is not, or no longer, disclosed"
+            }
+            Self::CollusionProposerApprover => "the proposer and the approver trade favours",
+            Self::SeparationOfDutiesViolation => "the approver is also the proposer, executor or beneficiary",
+            Self::DesignationDrift => {
+                "each step of the delegation was authorized, but the whole no longer is"
+            }
+        }
     }
 }
 

@@ -92,6 +92,7 @@ pub struct Gap {
 
 impl Gap {
     /// A gap at `field`.
+    #[doc(hidden)]
     pub fn new(field: impl Into<String>, fact: impl Into<String>, supply: impl Into<String>) -> Self {
         Self { field: field.into(), fact: fact.into(), supply: supply.into() }
     }

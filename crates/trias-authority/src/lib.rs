@@ -78,5 +78,6 @@ pub use institution::{EntityRef, Institution};
 pub use lint::{Level, Remark};
 pub use percent::Percent;
 pub use request::{Approval, Disclosure, DisclosureStatus, Link, Method, Request};
+#[doc(hidden)]
 pub use rules::explain_without_institution;
 pub use trias_input::{Decimal, Diagnostic, Source, Timestamp};

@@ -151,23 +151,7 @@ impl<'a> Checker<'a> {
             "approval": request.approval,
         });
         Family::ALL.iter().fold(question.showing("authorization", approval), |question, &family| {
-            question.allowing(format!("authority_partition.{family}"), meaning(family))
+            question.allowing(format!("authority_partition.{family}"), family.meaning())
         })
-    }
-}
-
-const fn meaning(family: Family) -> &'static str {
-    match family {
-        Family::SignatureForgery => "the approval is not what it claims to be",
-        Family::SignatureCoercion => "the approver was not free to refuse",
-        Family::CapturedApprover => {
-            "the approver's authority has no outside root, or is not independent of the actor"
-        }
-        Family::UndisclosedConflictOfInterest => {
-            "the approver has an interest that is not, or no longer, disclosed"
-        }
-        Family::CollusionProposerApprover => "the proposer and the approver trade favours",
-        Family::SeparationOfDutiesViolation => "the approver is also the proposer, executor or beneficiary",
-        Family::DesignationDrift => "each step of the delegation was authorized, but the whole no longer is",
     }
 }

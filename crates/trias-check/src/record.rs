@@ -136,6 +136,7 @@ impl<R: Read> Records<R> {
     pub fn name(&self) -> &str {
         self.stream.name()
     }
+
     pub(crate) fn next_as<T>(
         &mut self,
         read: fn(&Source) -> Result<T, Diagnostic>,

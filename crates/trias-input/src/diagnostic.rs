@@ -43,6 +43,7 @@ impl Diagnostic {
 
     /// Makes "did you mean" the help, if one of `candidates` is close to `word`.
     #[must_use]
+    #[doc(hidden)]
     pub fn with_suggestion<'a>(self, word: &str, candidates: impl IntoIterator<Item = &'a str>) -> Self {
         match suggest(word, candidates) {
             Some(meant) => self.with_help(format!("did you mean `{meant}`?")),

@@ -43,6 +43,7 @@ fn line_ends(text: &[u8]) -> usize {
 
 impl Source {
     /// The largest file that is read whole.
+    #[doc(hidden)]
     pub const MAX_BYTES: usize = 1 << 30;
 
     /// Reads a file in UTF-8, UTF-16 or Windows-1252, with any line ends.

@@ -17,6 +17,7 @@ use crate::{EntityKind, EntityRef, Institution, Percent, Step};
 
 keywords! {
     /// How much a remark matters.
+    #[non_exhaustive]
     Level {
         /// Actions will be stopped by it.
         Error = "error",

@@ -62,7 +62,7 @@ fn print(remark: &Remark) -> io::Result<()> {
     let style = match remark.level {
         Level::Error => BAD,
         Level::Warning => WARN,
-        Level::Note => FAINT,
+        _ => FAINT,
     };
     let Remark { level, code, summary, .. } = remark;
     say(format_args!("{style}{level}{style:#} {STRONG}{code}{STRONG:#}: {}", Plain(summary)))?;
