@@ -44,7 +44,7 @@ pub use source::Source;
 #[doc(hidden)]
 pub use stream::JsonStream;
 #[doc(hidden)]
-pub use text::{Plain, normalize, normalized, suggest};
+pub use text::{Plain, composed, normalize, normalized, suggest};
 pub use timestamp::Timestamp;
 #[doc(hidden)]
 pub use version::Version;

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::fmt::{self, Write};
 
 use caseless::Caseless;
-use unicode_normalization::UnicodeNormalization;
+use unicode_normalization::{UnicodeNormalization, is_nfc};
 
 /// The form in which ids are compared: trimmed, normalized (NFKC) and case-folded.
 pub fn normalize(text: &str) -> String {
@@ -23,6 +23,12 @@ pub fn normalized(text: &str) -> Cow<'_, str> {
         let folded: String = text.nfd().default_case_fold().nfkd().default_case_fold().nfkc().collect();
         Cow::Owned(folded.trim().to_owned())
     }
+}
+
+/// The same text, with each accent joined to its letter (NFC). Editors and file systems differ in this, so a
+/// name takes this form before it is hashed or stored.
+pub fn composed(text: &str) -> Cow<'_, str> {
+    if text.is_ascii() || is_nfc(text) { Cow::Borrowed(text) } else { Cow::Owned(text.nfc().collect()) }
 }
 
 /// The candidate that `word` is most likely a slip for, if any is close.

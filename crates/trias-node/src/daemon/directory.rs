@@ -7,7 +7,7 @@ use parking_lot::Mutex;
 use serde::Deserialize;
 use trias_chain::Network;
 use trias_fabric::{Fabric, Freeze, Origin};
-use trias_input::{Diagnostic, normalize};
+use trias_input::{Diagnostic, composed, normalize};
 use trias_protocol::{AgentId, Mission, MissionId, Party, Scope, ServiceId};
 use trias_store::{MissionFilter, MissionRow, Store};
 
@@ -55,7 +55,7 @@ pub(crate) async fn mission(store: &Store, given: &str) -> Answer<(MissionId, Mi
         Ok(id) => store.mission(&id.to_string()).await?,
         // PostgreSQL refuses a NUL in text.
         Err(_) if given.contains('\0') => None,
-        Err(_) => match store.missions(MissionFilter::Named(given.trim()), None, 1).await?.pop() {
+        Err(_) => match store.missions(MissionFilter::Named(&composed(given.trim())), None, 1).await?.pop() {
             None if given.trim().starts_with("0x") => by_start(store, given).await?,
             named => named,
         },
@@ -82,7 +82,14 @@ async fn by_start(store: &Store, given: &str) -> Answer<Option<MissionRow>> {
 /// The position of the task with this id, or else at this position.
 pub(crate) fn task(mission: &Mission, given: &str) -> Answer<u32> {
     let by_position = || given.parse().ok().filter(|index| mission.task(*index).is_some());
-    mission.position(given).or_else(by_position).ok_or_else(|| {
+    let loosely = || {
+        let wanted = normalize(given);
+        (0..)
+            .zip(&mission.plan().tasks)
+            .find(|(_, task)| normalize(&task.id) == wanted)
+            .map(|(index, _)| index)
+    };
+    mission.position(given).or_else(loosely).or_else(by_position).ok_or_else(|| {
         let fault = Diagnostic::new(format!("`{}` has no task `{given}`", mission.header().name));
         Problem::unknown(
             fault.with_suggestion(given, mission.plan().tasks.iter().map(|task| task.id.as_str())),

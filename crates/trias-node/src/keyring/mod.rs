@@ -19,7 +19,7 @@ use std::{
 use alloy_primitives::{Address, B256};
 use trias_authority::EntityRef;
 use trias_chain::Network;
-use trias_input::{Diagnostic, Source, Timestamp, normalize};
+use trias_input::{Diagnostic, Source, Timestamp, composed, normalize};
 use trias_protocol::{Key, Party};
 
 use self::keystore::Keystore;
@@ -228,7 +228,7 @@ impl Keyring {
 impl Named {
     fn is_called(&self, name: &str) -> bool {
         match &self.place {
-            Place::Variable(variable, _) => variable.eq_ignore_ascii_case(&variable_for(name)),
+            Place::Variable(..) => variable_for(&self.name) == variable_for(name),
             Place::Keystore(_) => normalize(&self.name) == normalize(name),
         }
     }
@@ -262,7 +262,7 @@ impl From<Keystore> for Named {
 }
 
 fn variable_for(name: &str) -> String {
-    format!("{VARIABLE}{}", name.trim().to_uppercase().replace(|c: char| !c.is_alphanumeric(), "_"))
+    format!("{VARIABLE}{}", composed(name.trim()).to_uppercase().replace(|c: char| !c.is_alphanumeric(), "_"))
 }
 
 fn from_environment() -> Result<Vec<Named>, Diagnostic> {
@@ -301,6 +301,7 @@ fn read_seed(project: &Project, chain_id: u64) -> Result<Option<B256>, Diagnosti
 
 /// Where a new keystore goes. No key is ever replaced.
 fn vacant_path(project: &Project, name: &str) -> Result<PathBuf> {
+    let name = &*composed(name);
     let fits = |c: char| c.is_alphanumeric() || "-_. ".contains(c);
     if !(1..=128).contains(&name.len()) || name.starts_with(['.', ' ']) || !name.chars().all(fits) {
         let fault = Diagnostic::new(format!("`{name}` cannot name a key"));

@@ -16,7 +16,7 @@ use std::path::{Path, PathBuf};
 
 use alloy_primitives::keccak256;
 use serde_json::Value;
-use trias_input::{Decimal, Diagnostic, Source};
+use trias_input::{Decimal, Diagnostic, Source, composed};
 use trias_protocol::{Task, Tier};
 
 pub(crate) use self::origin::is_remake_of;
@@ -48,7 +48,8 @@ impl Draft {
             (Diagnostic::new("this is a plan, and not a mission file").in_file(source.name()))
                 .with_help("name the file that it was made from, or hand it in with `trias mission submit`")
         })?;
-        if !(1..=MAX_NAME_BYTES).contains(&file.name.trim().len()) {
+        file.name = composed(file.name.trim()).into_owned();
+        if !(1..=MAX_NAME_BYTES).contains(&file.name.len()) {
             return Err(source
                 .error_at("name", format!("a mission's name has 1 to {MAX_NAME_BYTES} bytes"))
                 .with_help("rename it"));
@@ -57,7 +58,7 @@ impl Draft {
         let tasks = tasks::read(&file, &source, project, &mut documents)?;
         file.tasks = Vec::new();
         // Of what was written and not of our types, so that a later release gives the same.
-        let content = serde_json_canonicalizer::to_vec(&(source.parse::<Value>()?, documents.hashes()))
+        let content = serde_json_canonicalizer::to_vec(&(compose(source.parse()?), documents.hashes()))
             .map_err(|error| Diagnostic::new(error.to_string()).in_file(source.name()))?;
         let (fingerprint, plan_path) = (keccak256(content).to_string(), path.with_extension("plan.json"));
         let draft = Self { source, file, tasks, fingerprint, plan_path };
@@ -72,10 +73,10 @@ impl Draft {
 
     /// The name that it is resumed and reported by.
     pub fn name(&self) -> &str {
-        self.file.name.trim()
+        &self.file.name
     }
 
-    /// The hash of its values and input files. Comments and layout do not change it.
+    /// The hash of its values and input files. Comments, layout and how accents are encoded do not change it.
     pub fn fingerprint(&self) -> &str {
         &self.fingerprint
     }
@@ -96,6 +97,17 @@ impl Draft {
             // No token holds a sum that overflows, and `plan` says so.
             _ => Ok(()),
         }
+    }
+}
+
+/// With every text and key composed. The parsers have bounded its depth.
+fn compose(value: Value) -> Value {
+    let text = |text: String| if text.is_ascii() { text } else { composed(&text).into_owned() };
+    match value {
+        Value::String(string) => text(string).into(),
+        Value::Array(items) => items.into_iter().map(compose).collect(),
+        Value::Object(fields) => fields.into_iter().map(|(key, item)| (text(key), compose(item))).collect(),
+        scalar => scalar,
     }
 }
 

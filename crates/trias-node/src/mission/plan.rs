@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use alloy::{eips::BlockId, primitives::Address};
 use trias_authority::Institution;
-use trias_input::{Decimal, Diagnostic, Timestamp, normalize};
+use trias_input::{Decimal, Diagnostic, Timestamp, composed, normalize};
 use trias_protocol::{
     Disclosure, Header, Link, Mission, PLAN_VERSION, Party, Plan, PlanError, Provider, Task, TermsError,
     Tier, Token,
@@ -120,7 +120,9 @@ impl Draft {
             let reviewer = names.account(name, &at)?;
             // The contracts would refuse the review, and only after the work is done.
             let mut doers = task.candidates.iter().filter_map(|one| providers.get(one.provider as usize));
-            if let Some(own) = doers.find(|one| one.principal.id == reviewer.id || one.agent == reviewer.id) {
+            if let Some(own) =
+                doers.find(|one| one.principal.id == reviewer.id || one.agent == composed(&reviewer.id))
+            {
                 let cause = format!("`{}` cannot review the work of its own `{}`", reviewer.id, own.service);
                 return Err(self
                     .source

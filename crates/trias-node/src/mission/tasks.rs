@@ -3,7 +3,7 @@
 use std::collections::{BTreeSet, HashMap};
 
 use serde_json::json;
-use trias_input::{Decimal, Diagnostic, Source, normalize};
+use trias_input::{Decimal, Diagnostic, Source, composed, normalize};
 use trias_protocol::{Binding, Candidate, Json, Limits, MAX_TASKS, Retry, Task, Tier};
 
 use super::{
@@ -61,7 +61,7 @@ pub(super) fn read(
     let mut ids = HashMap::new();
     for (index, TaskEntry { id, .. }) in (0..).zip(entries) {
         let fault = |cause| source.error_at(&format!("tasks[{index}].id"), cause).with_help("rename it");
-        if !(1..=MAX_NAME_BYTES).contains(&id.trim().len()) {
+        if !(1..=MAX_NAME_BYTES).contains(&composed(id.trim()).len()) {
             return Err(fault(format!("a task's id has 1 to {MAX_NAME_BYTES} bytes")));
         }
         if ids.insert(normalize(id), index).is_some() {
@@ -142,7 +142,7 @@ impl Reader<'_> {
         };
         let operation = entry.operation.as_ref().or(self.defaults.operation.as_ref());
         let task = Task {
-            id: entry.id.trim().to_owned(),
+            id: composed(entry.id.trim()).into_owned(),
             intent: entry.intent.clone(),
             operation: operation.map_or("service", String::as_str).to_owned(),
             input,

@@ -1,6 +1,7 @@
 //! Files that a mission or a project refers to. What is read here may be sent to an agent.
 
 use std::{
+    borrow::Cow,
     collections::BTreeMap,
     path::{Component, Path, PathBuf},
     sync::Arc,
@@ -8,7 +9,7 @@ use std::{
 
 use alloy_primitives::{B256, keccak256};
 use serde_json::Value;
-use trias_input::{Diagnostic, Source};
+use trias_input::{Diagnostic, Source, composed};
 use trias_protocol::Json;
 
 use super::{DATA_DIR, KEYS_DIR, Project};
@@ -46,6 +47,7 @@ impl Schema {
         })?;
         Ok(Self { json, validator: validator.into() })
     }
+
     /// Checks the input of the task at `at` against this, the input schema of `service`.
     pub(crate) fn check_input(
         &self,
@@ -83,7 +85,8 @@ impl Documents {
         let unreadable = |error| {
             fault(&format!("cannot be read: {error}"), "give a path from the directory that this file is in")
         };
-        let path = self.dir.join(name);
+        let written = Some(self.dir.join(name)).filter(|path| path.exists());
+        let path = written.unwrap_or_else(|| self.dir.join(&*composed(name)));
         // With links resolved, so that none can lead out.
         let real = path.canonicalize().map_err(unreadable)?;
         let Ok(below) = real.strip_prefix(or_here(&self.dir).canonicalize().map_err(unreadable)?) else {
@@ -134,8 +137,8 @@ impl Documents {
     }
 
     /// The hash of each file that was read, by the name that it was asked for under.
-    pub(crate) fn hashes(&self) -> BTreeMap<&str, B256> {
-        self.read.iter().map(|(name, file)| (name.as_str(), keccak256(file.text()))).collect()
+    pub(crate) fn hashes(&self) -> BTreeMap<Cow<'_, str>, B256> {
+        self.read.iter().map(|(name, file)| (composed(name), keccak256(&*composed(file.text())))).collect()
     }
 }
 

@@ -10,7 +10,7 @@ use schemars::JsonSchema;
 use serde::Deserialize;
 use serde_json::{Value, json};
 use trias_chain::Release;
-use trias_input::{Decimal, Diagnostic, Source, normalize};
+use trias_input::{Decimal, Diagnostic, Source, composed, normalize};
 use url::Url;
 
 use super::{Documents, Project, Schema, backends::Live};
@@ -155,7 +155,7 @@ impl ServiceEntry {
         let fault = |key: &str, cause: &str, mend: &str| {
             Err(source.error_at(&format!("{at}.{key}"), cause).with_help(mend))
         };
-        let name = self.name.trim();
+        let name = composed(self.name.trim()).into_owned();
         if !(1..=MAX_NAME_BYTES).contains(&name.len()) {
             return fault("name", &format!("a service's name has 1 to {MAX_NAME_BYTES} bytes"), "rename it");
         }
@@ -177,7 +177,7 @@ impl ServiceEntry {
             given.as_ref().map(|given| documents.schema(given, source, &format!("{at}.{key}"))).transpose()
         };
         Ok(Service {
-            name: name.to_owned(),
+            name,
             agent: self.agent.clone(),
             runs,
             stake: self.stake.clone(),

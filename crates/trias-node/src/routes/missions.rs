@@ -6,6 +6,7 @@ use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
 
 use trias_fabric::{FabricError, Summary};
+use trias_input::composed;
 use trias_protocol::{Approved, Entry, MissionId, MissionStatus, TaskState};
 use trias_store::{MissionFilter, MissionRow};
 
@@ -59,7 +60,7 @@ impl Which {
 
 pub(super) async fn list(desk: Arc<Desk>, _: Nothing, filter: Filter) -> Answer<Page<MissionSummary>> {
     let limit = Paging { cursor: filter.cursor, limit: filter.limit }.limit()?;
-    let name = filter.name.map(|name| name.replace('\0', ""));
+    let name = filter.name.map(|name| composed(name.trim()).replace('\0', ""));
     let which = name.as_deref().map_or(MissionFilter::All, MissionFilter::Named);
     let scanned = if filter.status.is_some() { super::MAX_LIMIT } else { limit };
     let mut found = desk.fabric().missions(which, filter.cursor, scanned + 1).await?;

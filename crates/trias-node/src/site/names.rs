@@ -2,7 +2,7 @@
 
 use trias_authority::{EntityKind, EntityRef, Institution};
 use trias_chain::Body;
-use trias_input::{Diagnostic, Source, Timestamp, normalize};
+use trias_input::{Diagnostic, Source, Timestamp, composed, normalize};
 use trias_protocol::{AgentId, Party, ServiceId};
 
 use super::parties::{UNNAMED, parse_address};
@@ -19,7 +19,7 @@ pub(crate) struct Names<'a> {
 /// Who stands behind a service.
 #[derive(Clone, Debug)]
 pub(crate) struct Owner {
-    /// The agent, and the key that signs its results.
+    /// The agent, by the composed name that its id on chain is made of, and the key that signs its results.
     pub(crate) agent: Party,
     /// Who answers for it and is paid.
     pub(crate) principal: Party,
@@ -93,16 +93,16 @@ impl<'a> Names<'a> {
         let fault = |cause: &str, mend: &str| {
             Err(self.source.error_at(&path, format!("`{}` {cause}", agent.id())).with_help(mend))
         };
-        let principal = agent.principal(self.at);
+        let (name, principal) = (composed(agent.id()).into_owned(), agent.principal(self.at));
         if agent.kind() != EntityKind::Agent {
             fault("is not an agent", "name an entity of kind \"agent\", which this one `operates`")
         } else if principal.id() == agent.id() {
             fault("has no operator now", "add a live `operates` relationship to the institution")
-        } else if agent.id().len() > MAX_NAME_BYTES {
+        } else if name.len() > MAX_NAME_BYTES {
             fault("is too long a name for the contracts", "give the agent an id of at most 128 bytes")
         } else {
             Ok(Owner {
-                agent: self.account(agent.id(), &path)?,
+                agent: Party { id: name, ..self.account(agent.id(), &path)? },
                 principal: self.account(principal.id(), &path)?,
             })
         }

@@ -127,3 +127,34 @@ fn text_from_a_mission_or_an_agent_cannot_steer_the_terminal() {
     ended.exits(1).says(r"te\u{1b}[2Jst").says("gone");
     assert!(!(ended.stdout + &ended.stderr).contains('\u{1b}'));
 }
+
+#[test]
+fn names_mean_the_same_however_their_accents_are_saved() {
+    let project = Project::scripted();
+    let rename = |old: &str, new: &str| {
+        for file in ["trias.toml", "mission.toml", "institution.toml"] {
+            project.write(file, project.read(file).replace(old, new));
+        }
+    };
+    let (joined, apart) = ("\u{e9}", "e\u{301}");
+    project.write("r\u{e9}sum\u{e9}.txt", "caf\u{e9}");
+    project.edit("mission.toml", "n = 1", "\"cl\u{e9}\" = { from_file = \"r\u{e9}sum\u{e9}.txt\" }");
+    rename("ledger_agent", "l\u{e9}dger_agent");
+    rename("name = \"a\"", "name = \"caf\u{e9}\"");
+    rename("service = \"a\"", "service = \"caf\u{e9}\"");
+    rename("\"first\"", "\"d\u{e9}but\"");
+    rename("name = \"test\"", "name = \"\u{e9}t\u{e9}\"");
+    let id = project.run().exits(0).json()["id"].take();
+
+    rename(joined, apart);
+    assert_eq!(project.run().exits(0).says("--again").json()["id"], id);
+    assert_eq!(project.balances(PARTIES), PAID_ONCE);
+    let again = project.trias(&["run", "mission.toml", "--again", "--json"]).exits(0).json();
+    assert_eq!(again["tasks"][0]["id"], "d\u{e9}but");
+    let services = project.trias(&["service", "list", "le\u{301}dger_agent", "--json"]).exits(0).json();
+    assert_eq!(services["services"].as_array().unwrap().len(), 1);
+    assert_eq!(project.trias(&["service", "list", "--json"]).json()["services"].as_array().unwrap().len(), 3);
+    project.trias(&["service", "retire", "le\u{301}dger_agent", "cafe\u{301}"]).exits(0);
+    let retry = project.trias(&["mission", "retry", "e\u{301}te\u{301}", "De\u{301}but"]);
+    retry.says("is not waiting for a decision");
+}

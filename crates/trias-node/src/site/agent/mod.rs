@@ -9,7 +9,7 @@ mod view;
 use std::{collections::HashSet, path::PathBuf};
 
 use trias_chain::{AgentRecord, Identity, Tx};
-use trias_input::{Decimal, Diagnostic, normalize};
+use trias_input::{Decimal, Diagnostic, composed, normalize};
 use trias_protocol::{AgentId, Party};
 
 pub use self::{
@@ -35,11 +35,12 @@ impl Site {
     pub async fn agent(&self, name: &str, principal: Option<&str>) -> Result<Agent> {
         let edition = self.institution().current().ok();
         let entity = edition.as_ref().and_then(|edition| edition.institution().entity(name));
-        let name = entity.map_or(name.trim(), |entity| entity.id()).to_owned();
+        let name = composed(entity.map_or(name.trim(), |entity| entity.id())).into_owned();
         if !(1..=MAX_NAME_BYTES).contains(&name.len()) {
             return Err(Diagnostic::new(format!("an agent's name has 1 to {MAX_NAME_BYTES} bytes")).into());
         }
-        let operator = entity.map(|entity| entity.principal(now()).id()).filter(|operator| *operator != name);
+        let operator =
+            entity.map(|entity| entity.principal(now()).id()).filter(|operator| composed(operator) != name);
         let principal = match principal.or(operator) {
             Some(given) => self.account_of(given)?,
             None => self.principal_at_hand(&name).await?.ok_or_else(|| {

@@ -6,7 +6,7 @@ use tokio::net::TcpListener;
 use tokio_util::sync::CancellationToken;
 use trias_agent::{Sidecar, SidecarConfig};
 use trias_chain::ServiceRecord;
-use trias_input::{Decimal, Diagnostic, normalize};
+use trias_input::{Decimal, Diagnostic, composed, normalize};
 use trias_protocol::ServiceId;
 use url::Url;
 
@@ -155,9 +155,9 @@ impl Agent {
         self.listed().find(|service| normalize(&service.name) == normalize(name))
     }
 
-    async fn service<'a>(&'a self, name: &'a str) -> Result<(&'a str, ServiceId, ServiceRecord)> {
-        let name = self.listed_as(name).map_or(name.trim(), |service| &service.name);
-        let id = ServiceId::new(self.id(), name);
+    async fn service(&self, name: &str) -> Result<(String, ServiceId, ServiceRecord)> {
+        let name = composed(self.listed_as(name).map_or(name.trim(), |service| &service.name)).into_owned();
+        let id = ServiceId::new(self.id(), &name);
         let record = self.site.contracts().service(id).await?.ok_or_else(|| {
             Diagnostic::new(format!("`{}` has registered no service `{name}`", self.name))
                 .with_help("`trias service list` shows those that there are")

@@ -117,3 +117,17 @@ fn enrolling_edits_either_style_of_table_and_replaces_no_key() {
     assert_eq!(project.read("institution.toml"), expected);
     assert_eq!(project.path("institution.toml").metadata().unwrap().permissions().mode() & 0o777, 0o640);
 }
+
+#[test]
+fn a_keys_name_means_the_same_however_its_accents_are_saved() {
+    let project = Project::init(&[]);
+    project.shell("key new zoe\u{308}").exits(0);
+    assert!(project.path("keys/zo\u{eb}.json").exists());
+    project.shell("key new zo\u{eb}").exits(2).says("already has a key");
+
+    project.shell("deploy").exits(0);
+    for (name, variable) in [("rene\u{301}", "TRIAS_KEY_REN\u{c9}"), ("ren\u{e9}", "TRIAS_KEY_RENE\u{301}")] {
+        let mut withdraw = project.prepare(&format!("withdraw --as {name}"));
+        Running::start(withdraw.env(variable, SECRET)).wait().exits(0).says("nothing");
+    }
+}
