@@ -31,7 +31,7 @@ enum Command {
     Publish {
         #[command(flatten)]
         which: Which,
-        /// Do it even if work is unpaid or the sidecar is running
+        /// Do it even if work is unpaid, or the sidecar is running or elsewhere
         #[arg(long)]
         force: bool,
         #[command(flatten)]

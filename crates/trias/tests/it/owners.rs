@@ -227,7 +227,8 @@ fn an_owner_manages_stake_keys_services_and_identity() {
     assert_eq!([&shown["stake"], &shown["unbonding"], &shown["balance"]], ["40.5", "0", "59.5"]);
 
     world.keys.push("fresh");
-    world.owner("agent rotate-key helper fresh").exits(0);
+    world.owner("agent rotate-key helper fresh").exits(1).says("could not be checked");
+    world.owner("agent rotate-key helper fresh --force").exits(0);
     world.owner("agent suspend helper").exits(0);
     let shown = world.shown();
     assert_eq!((&shown["key"], &shown["status"]), (&json!(address("fresh")), &json!("suspended")));
@@ -239,7 +240,9 @@ fn an_owner_manages_stake_keys_services_and_identity() {
         world.owner(&format!("service register helper {name} --endpoint https://agent.example")).exits(0);
     }
     world.owner("service publish helper sum").exits(2).says("--code-hash");
-    world.owner(&format!("service publish helper sum --code-hash {}", B256::repeat_byte(7))).exits(0);
+    let publish = format!("service publish helper sum --code-hash {}", B256::repeat_byte(7));
+    world.owner(&publish).exits(1).says("could not be checked").says("where the sidecar ran");
+    world.owner(&format!("{publish} --force")).exits(0);
     world.owner("service retire helper old").exits(0);
     let services = world.owner("service list --json").exits(0).json()["services"].take();
     assert_eq!(json!([services[0]["version"], services[1]["active"]]), json!([2, false]));

@@ -74,12 +74,16 @@ impl Agent {
         Ok(self.dues().await?.values().map(|dues| dues.own.len()).sum())
     }
 
-    /// A mission that may yet pay for a result which its sidecar has delivered, with or without a claim.
-    pub(super) async fn awaited_mission(&self) -> Result<Option<MissionId>> {
-        let deliveries = match trias_agent::deliveries(&self.site.sidecar_dir(self.id())).await {
-            Err(trias_agent::Error::NoJournal(_)) => Vec::new(),
-            other => other?,
-        };
+    /// The results that its sidecar has delivered, or `None` if no sidecar of it has run in this project.
+    pub(super) async fn deliveries(&self) -> Result<Option<Vec<(MissionId, u32)>>> {
+        match trias_agent::deliveries(&self.site.sidecar_dir(self.id())).await {
+            Err(trias_agent::Error::NoJournal(_)) => Ok(None),
+            other => Ok(Some(other?)),
+        }
+    }
+
+    /// A mission that may yet pay for one of these deliveries, with or without a claim.
+    pub(super) async fn awaited_mission(&self, deliveries: &[(MissionId, u32)]) -> Result<Option<MissionId>> {
         for of_one in deliveries.chunk_by(|a, b| a.0 == b.0) {
             let Some(&(mission, _)) = of_one.first() else { continue };
             // A node finishes a mission only once it has presented all that it has verified.

@@ -126,7 +126,7 @@ impl Agent {
     }
 
     /// Has it sign with the key at hand that is called `key`. Unless `force` is set, that is refused while
-    /// it would forfeit pay.
+    /// it could forfeit pay.
     pub async fn rotate_key(&self, key: &str, force: bool, report: impl Fn(&Taken)) -> Result<Progress> {
         let address = self.site.signer(Some(key))?.address;
         if self.record().await?.key != address && !force {
@@ -186,16 +186,25 @@ impl Agent {
     /// The contracts pay only the registered key and the current version, and the Guardian freezes a
     /// sidecar that answers with others.
     async fn check_at_rest(&self, change: &str) -> Result<()> {
-        let cause = if trias_agent::is_running(&self.site.sidecar_dir(self.id())) {
-            "its sidecar is running, and would be frozen; stop that first".to_owned()
-        } else if self.unclaimed().await? > 0 {
-            "its unpaid work would be forfeited; run `trias agent claim` first".to_owned()
-        } else if let Some(mission) = self.awaited_mission().await? {
-            format!("its unpaid work would be forfeited; wait until mission {mission:#} has ended")
-        } else {
-            return Ok(());
-        };
+        let Some(cause) = self.unrest().await? else { return Ok(()) };
         let (signer, action) = (self.principal.id.clone(), format!("give {} {change}", self.name));
         Err(NodeError::Step { signer, action, cause: format!("{cause}, or add --force") })
+    }
+
+    async fn unrest(&self) -> Result<Option<String>> {
+        if trias_agent::is_running(&self.site.sidecar_dir(self.id())) {
+            return Ok(Some("its sidecar is running, and would be frozen; stop that first".into()));
+        }
+        let Some(deliveries) = self.deliveries().await? else {
+            let cause = "its sidecar has not run in this directory, so unpaid work could not be checked for, \
+                         and would be forfeited; run this where the sidecar ran";
+            return Ok(Some(cause.into()));
+        };
+        if self.unclaimed().await? > 0 {
+            return Ok(Some("its unpaid work would be forfeited; run `trias agent claim` first".into()));
+        }
+        let wait =
+            |mission| format!("its unpaid work would be forfeited; wait until mission {mission:#} has ended");
+        Ok(self.awaited_mission(&deliveries).await?.map(wait))
     }
 }

@@ -111,7 +111,7 @@ impl Agent {
     }
 
     /// Publishes a new version of a service, if it differs from the last. Unless `force` is set, that is
-    /// refused while it would forfeit pay.
+    /// refused while it could forfeit pay.
     pub async fn publish(
         &self,
         entry: &ServiceEntry,

@@ -66,7 +66,7 @@ enum Command {
         agent: String,
         /// The name of the new key, which must be at hand
         key: String,
-        /// Do it even if work is unpaid or the sidecar is running, as when the old key is stolen
+        /// Do it even if work is unpaid, or the sidecar is running or elsewhere, as when the old key is stolen
         #[arg(long)]
         force: bool,
     },
