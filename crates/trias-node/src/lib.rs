@@ -23,6 +23,7 @@ mod error;
 pub mod example;
 mod export;
 mod files;
+mod http;
 mod keyring;
 mod local;
 mod mission;

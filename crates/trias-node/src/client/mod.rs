@@ -28,7 +28,8 @@ use crate::{
         access::{Tokens, known_token},
         presence::{self, Sighting},
     },
-    project::{DATA_DIR, http_url, variable},
+    http::{client_for, http_url},
+    project::{DATA_DIR, variable},
     routes,
 };
 
@@ -95,15 +96,8 @@ impl Client {
             Diagnostic::new("there is no token for the node")
                 .with_help("set TRIAS_OPERATOR_TOKEN or TRIAS_VIEWER_TOKEN")
         })?;
-        let mut http = reqwest::Client::builder();
-        if data_dir.is_some() || base.host_str().is_some_and(routes::is_loopback) {
-            http = http.no_proxy();
-        }
-        if base.scheme() == "http" {
-            // Loading the system's certificates is slow, and fails where there are none.
-            http = http.tls_certs_only([]);
-        }
-        let http = http.connect_timeout(CONNECT_TIMEOUT).redirect(reqwest::redirect::Policy::none());
+        let http = client_for(&base).connect_timeout(CONNECT_TIMEOUT);
+        let http = if data_dir.is_some() { http.no_proxy() } else { http };
         let http = http.build().map_err(Problem::unavailable)?;
         Ok(Self { way: Way::Daemon { http, passing }, base, token })
     }

@@ -33,6 +33,7 @@ use self::{access::Tokens, presence::Presence};
 use crate::{
     Local, Node, NodeError, Observer, Project, Result,
     api::{Link, Problem, Role},
+    http::client_for,
     routes,
 };
 
@@ -105,7 +106,7 @@ impl Daemon {
 
         let (attention, changes) = watch::channel(None);
         if let Some(webhook) = webhook {
-            let http = reqwest::Client::builder().redirect(reqwest::redirect::Policy::none()).build();
+            let http = client_for(&webhook.url).build();
             let http =
                 http.map_err(|error| Problem::unavailable(format!("cannot send webhooks: {error}")))?;
             desk.spawn(alerts::alert(desk.clone(), webhook, http, changes));

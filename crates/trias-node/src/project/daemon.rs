@@ -13,6 +13,7 @@ use trias_input::{Decimal, Diagnostic};
 use url::Url;
 
 use super::Project;
+use crate::http::http_url;
 use crate::units::Period;
 
 const DEFAULT_PORT: u16 = 7400;
@@ -101,10 +102,6 @@ impl Project {
             (None, None) => Ok(None),
         }
     }
-}
-
-pub(crate) fn http_url(text: &str) -> Option<Url> {
-    Url::parse(text).ok().filter(|url| matches!(url.scheme(), "http" | "https"))
 }
 
 impl fmt::Debug for DaemonTable {

@@ -21,7 +21,7 @@ use trias_input::{Diagnostic, Source};
 use self::config::Config;
 pub use self::services::ServiceEntry;
 pub(crate) use self::{
-    daemon::{DaemonSettings, Webhook, http_url, variable},
+    daemon::{DaemonSettings, Webhook, variable},
     documents::{Documents, Schema, json_of},
     governance::Governance,
     plans::{Database, Known, Note},

@@ -14,7 +14,7 @@ use trias_input::{Decimal, Diagnostic, Source, composed, normalize};
 use url::Url;
 
 use super::{Documents, Project, Schema, backends::Live};
-use crate::MAX_NAME_BYTES;
+use crate::{MAX_NAME_BYTES, http::http_url};
 
 /// One service, with exactly one of `command`, `url`, `a2a` and `endpoint`.
 #[derive(Clone, Default, Deserialize, JsonSchema)]
@@ -194,14 +194,12 @@ impl ServiceEntry {
 
     fn runs(&self, source: &Source, at: &str) -> Result<Runs, Diagnostic> {
         let url = |key: &str, text: &str| {
-            Url::parse(text.trim()).ok().filter(|url| matches!(url.scheme(), "http" | "https")).ok_or_else(
-                || {
-                    // At the service and not at the key, whose line may hold a credential.
-                    source
-                        .error_at(at, format!("`{key}` is not an HTTP URL"))
-                        .with_help("write it as https://host/path")
-                },
-            )
+            http_url(text).ok_or_else(|| {
+                // At the service and not at the key, whose line may hold a credential.
+                source
+                    .error_at(at, format!("`{key}` is not an HTTP URL"))
+                    .with_help("write it as https://host/path")
+            })
         };
         match (&self.command, &self.url, &self.a2a, &self.endpoint) {
             (Some(given), None, None, None) => command(given).map_err(|cause| {

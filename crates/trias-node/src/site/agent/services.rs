@@ -8,11 +8,11 @@ use trias_agent::{Sidecar, SidecarConfig};
 use trias_chain::ServiceRecord;
 use trias_input::{Decimal, Diagnostic, composed, normalize};
 use trias_protocol::ServiceId;
-use url::Url;
 
 use super::Agent;
 use crate::{
     NodeError, Progress, Result, ServiceEntry, Site, Taken,
+    http::http_url,
     project::{Runs, Service},
     site::Owner,
 };
@@ -250,8 +250,7 @@ async fn bind(address: SocketAddr) -> Result<(TcpListener, SocketAddr), Diagnost
 /// An endpoint as it goes on chain, for all to read.
 fn public(endpoint: &str) -> Result<String, Diagnostic> {
     let fault = |cause| Diagnostic::new(cause).with_help("write it as https://host/path");
-    let url = Url::parse(endpoint.trim()).ok().filter(|url| matches!(url.scheme(), "http" | "https"));
-    let url = url.ok_or_else(|| fault("the endpoint is not an HTTP URL"))?;
+    let url = http_url(endpoint).ok_or_else(|| fault("the endpoint is not an HTTP URL"))?;
     if !url.username().is_empty() || url.password().is_some() || url.query().is_some() {
         return Err(fault("the endpoint will be public, so it can have no credentials and no query"));
     }
