@@ -12,11 +12,12 @@ use trias_protocol::{AgentId, Mission, MissionId, Party, Scope, ServiceId};
 use trias_store::{MissionFilter, MissionRow, Store};
 
 use super::Answer;
-use crate::api::{Case, Order, Problem, Stage, Target};
+use crate::{
+    api::{Case, Order, Problem, Stage, Target},
+    site::abbreviates,
+};
 
 const PAGE: u32 = 512;
-/// A shorter start of an id would too easily be a slip.
-const MIN_DIGITS: usize = 4;
 
 /// A service that the project names.
 #[derive(Clone, Debug)]
@@ -38,13 +39,6 @@ pub(crate) struct Directory<'a> {
     pub(crate) network: Network,
     pub(crate) services: Vec<Listing>,
     pub(crate) task_ids: &'a TaskIds,
-}
-
-/// Whether `given` is `id`, its start, or its start and end as `{:#}` prints them.
-pub(crate) fn abbreviates(given: &str, id: &str) -> bool {
-    let given = given.trim().to_lowercase();
-    let (start, end) = given.split_once('…').unwrap_or((&given, ""));
-    start.len() >= "0x".len() + MIN_DIGITS && id.starts_with(start) && id.ends_with(end)
 }
 
 /// The mission with this id, the latest with this name, or the only one whose id starts so.

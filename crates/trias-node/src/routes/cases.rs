@@ -9,7 +9,8 @@ use trias_fabric::Freeze;
 use super::Paging;
 use crate::{
     api::{Ballot, Case, Motion, Nothing, Order, Page, Problem, Reconciliation, Ruling},
-    daemon::{Answer, Desk, directory::abbreviates, millis},
+    daemon::{Answer, Desk, millis},
+    site::abbreviates,
 };
 
 #[derive(Deserialize, JsonSchema)]

@@ -8,7 +8,7 @@ use trias_chain::{Case, CaseStatus, Contracts, Decision, Event, Ruling};
 use trias_input::{Decimal, Diagnostic, Timestamp, normalize};
 use trias_protocol::{AgentId, MissionId, Party, Scope};
 
-use super::{Progress, Site, Step};
+use super::{Progress, Site, Step, abbreviates};
 use crate::{Result, SignedPlan, moment};
 
 /// A case, with the votes that have been cast in it.
@@ -132,10 +132,7 @@ impl Site {
     /// Of several, those that are open come first, and then those that are upheld.
     pub async fn case(&self, wanted: &str) -> Result<Docket> {
         let text = normalize(wanted);
-        // Ids are shown as `0x1234…cdef`.
-        let (start, end) = text.split_once('…').unwrap_or((&text, ""));
-        let is_id =
-            |id: B256| start.len() >= 6 && id.to_string().starts_with(start) && id.to_string().ends_with(end);
+        let is_id = |id: B256| abbreviates(wanted, &id.to_string());
         let mut found = self.cases().await?;
         found.retain(|one| {
             let is_name = one.name.as_ref().is_some_and(|name| normalize(name) == text);

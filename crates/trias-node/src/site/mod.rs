@@ -34,7 +34,7 @@ pub use self::{
     steps::{Awaited, Progress, Taken},
 };
 pub(crate) use self::{
-    names::{Names, Owner},
+    names::{Names, Owner, abbreviates},
     parties::parse_address,
     steps::{failure, give_gas, unsigned},
 };

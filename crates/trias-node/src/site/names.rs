@@ -8,6 +8,16 @@ use trias_protocol::{AgentId, Party, ServiceId};
 use super::parties::{UNNAMED, parse_address};
 use crate::{Keyring, MAX_NAME_BYTES, project::Service};
 
+/// A shorter start of an id would too easily be a slip.
+const MIN_DIGITS: usize = 4;
+
+/// Whether `given` is `id`, its start, or its start and end as `{:#}` prints them.
+pub(crate) fn abbreviates(given: &str, id: &str) -> bool {
+    let given = given.trim().to_lowercase();
+    let (start, end) = given.split_once('…').unwrap_or((&given, ""));
+    start.len() >= "0x".len() + MIN_DIGITS && id.starts_with(start) && id.ends_with(end)
+}
+
 pub(crate) struct Names<'a> {
     pub(crate) institution: &'a Institution,
     pub(crate) keyring: &'a Keyring,
