@@ -71,6 +71,8 @@ fn each_alert_is_signed_and_sent_until_it_is_taken() {
     let command = |secret: &str| {
         let mut command = project.command(NODE);
         command.env("TRIAS_RPC_URLS", anvil.url()).env("TRIAS_WEBHOOK_SECRET", secret);
+        // As in a container that has no certificates.
+        command.env("SSL_CERT_FILE", "/dev/null").env_remove("SSL_CERT_DIR");
         command
     };
     Running::start(&mut command("short")).wait().exits(2).says("TRIAS_WEBHOOK_SECRET");
