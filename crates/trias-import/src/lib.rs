@@ -19,8 +19,6 @@ mod bods;
 mod gathered;
 mod sheet;
 
-use std::path::Path;
-
 use serde::Serialize;
 use trias_authority::facts::{Designation, Entity, Mandate, Relationship};
 use trias_authority::{Facts, Institution};
@@ -75,16 +73,10 @@ pub fn import(sources: &[Source], base: Option<&Source>) -> Result<Import, Diagn
     }
     let mut gathered = Gathered::new(known);
     let (registers, sheets): (Vec<&Source>, Vec<&Source>) =
-        sources.iter().partition(|source| is_json(source));
+        sources.iter().partition(|source| source.is_json());
     for sheet in sheets {
         sheet::read(sheet, &mut gathered)?;
     }
     bods::read(&registers, &mut gathered)?;
     gathered.finish()
-}
-
-fn is_json(source: &Source) -> bool {
-    let mut extension = Path::new(source.name()).extension().into_iter();
-    source.text().trim_start_matches(|c: char| c.is_whitespace() || c == '[').starts_with('{')
-        || extension.any(|extension| extension.eq_ignore_ascii_case("json"))
 }

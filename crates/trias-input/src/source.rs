@@ -104,6 +104,12 @@ impl Source {
         &self.0.text
     }
 
+    /// Whether it is read as JSON.
+    #[doc(hidden)]
+    pub fn is_json(&self) -> bool {
+        self.0.is_json
+    }
+
     /// The line of the file on which the text starts: 1, unless it came from a [`JsonStream`](crate::JsonStream).
     #[doc(hidden)]
     pub fn first_line(&self) -> usize {
