@@ -15,7 +15,7 @@ use crate::{
 const MAX_SHOWN: usize = 16;
 
 /// All the calls of a proposal, with those inside other calls laid out in order.
-#[derive(Debug, Default)]
+#[derive(Debug)]
 pub(crate) struct Reading {
     pub(crate) actions: Vec<Action>,
     pub(crate) unread: Vec<Unread>,
@@ -23,6 +23,12 @@ pub(crate) struct Reading {
     pub(crate) other_account: Option<Address>,
     /// The findings that need no claim.
     pub(crate) faults: Assessment,
+}
+
+impl Default for Reading {
+    fn default() -> Self {
+        Self { actions: Vec::new(), unread: Vec::new(), other_account: None, faults: Assessment::blank() }
+    }
 }
 
 /// A call whose meaning is not known.

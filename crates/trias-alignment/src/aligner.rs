@@ -109,7 +109,7 @@ impl Aligner {
 
 /// The assessment of a proposal that cannot be compared at all.
 fn unfit(proposal: &Proposal) -> Option<Assessment> {
-    let mut assessment = Assessment::default();
+    let mut assessment = Assessment::blank();
     for defect in &proposal.defects {
         let evidence = vec![format!("{} ({})", defect.cause, defect.field)];
         assessment.find(Node::FormatValidation, "malformed", "the proposal is malformed".into(), evidence);
@@ -131,7 +131,7 @@ fn unfit(proposal: &Proposal) -> Option<Assessment> {
     if proposal.calls.is_empty() && proposal.defects.is_empty() {
         assessment.lack(rules::CALLS, "there are no calls to compare", "list the calls");
     }
-    (assessment != Assessment::default()).then_some(assessment)
+    (assessment != Assessment::blank()).then_some(assessment)
 }
 
 fn question(

@@ -4,8 +4,9 @@ use std::fmt;
 
 use crate::Opinion;
 
-/// The outcome of a check. It passes only with neither a finding nor a gap.
-#[derive(Clone, Debug, Default, PartialEq)]
+/// The outcome of a check. It passes only with neither a finding nor a gap, and no opinion but a pass.
+/// `Verdict::from` of `trias-check` applies that rule.
+#[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Assessment {
     /// Every rule that fired, in the order of [`Node`].
@@ -21,6 +22,17 @@ pub struct Assessment {
 }
 
 impl Assessment {
+    /// Not `Default`, since it reads as a pass.
+    pub(crate) const fn blank() -> Self {
+        Self {
+            findings: Vec::new(),
+            gaps: Vec::new(),
+            compared: Vec::new(),
+            not_compared: Vec::new(),
+            opinion: None,
+        }
+    }
+
     pub(crate) fn find(&mut self, node: Node, rule: &'static str, summary: String, evidence: Vec<String>) {
         let at = self.findings.partition_point(|finding| finding.node <= node);
         self.findings.insert(at, Finding { node, rule, summary, evidence });

@@ -69,7 +69,8 @@ pub struct Finding {
 }
 
 /// What the rules found, and what they lacked.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+// It has no `Default`, which would be a pass.
+#[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Assessment {
     /// In the order of dispatch. A rule that fires for several people appears once for each.

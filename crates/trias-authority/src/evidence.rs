@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use crate::{Assessment, Family, Finding, Percent, RelationshipKind};
 
 /// An assessment with its reasons.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Explanation {
     /// Exactly what the check gives.
@@ -154,7 +154,14 @@ pub(crate) struct Report {
 
 impl Report {
     pub(crate) fn new(with_words: bool) -> Self {
-        Self { family: Family::SignatureForgery, with_words, explanation: Explanation::default() }
+        let assessment = Assessment {
+            findings: Vec::new(),
+            missing: Vec::new(),
+            unnamed: Vec::new(),
+            rests_on_flags: false,
+        };
+        let explanation = Explanation { assessment, evidence: Vec::new(), gaps: Vec::new() };
+        Self { family: Family::SignatureForgery, with_words, explanation }
     }
 
     /// Records a finding of the current family. `describe` lays the trail and returns the summary.
