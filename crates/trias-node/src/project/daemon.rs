@@ -13,8 +13,7 @@ use trias_input::{Decimal, Diagnostic};
 use url::Url;
 
 use super::Project;
-use crate::http::http_url;
-use crate::units::Period;
+use crate::{http::http_url, units::Period};
 
 const DEFAULT_PORT: u16 = 7400;
 const SECRET: &str = "TRIAS_WEBHOOK_SECRET";
