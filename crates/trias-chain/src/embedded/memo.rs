@@ -6,13 +6,14 @@ use std::{collections::HashMap, hash::Hash};
 use parking_lot::Mutex;
 use revm::precompile::{Crypto, DefaultCrypto, PrecompileHalt, install_crypto};
 
-/// Room for the signatures of several full checkpoints.
+/// Room for the signatures of as many full checkpoints as a sender estimates at once.
 const SIGNERS: usize = 4_096;
 
-/// Results by their arguments. It forgets all of them when it is full.
+/// Results by their arguments. It keeps at least the last `capacity`, and at most twice as many.
 #[derive(Debug)]
 pub(super) struct Memo<K, V> {
-    known: Mutex<HashMap<K, V>>,
+    /// The newer results, and the older.
+    known: Mutex<[HashMap<K, V>; 2]>,
     capacity: usize,
 }
 
@@ -22,15 +23,15 @@ impl<K: Eq + Hash, V: Clone> Memo<K, V> {
     }
 
     pub(super) fn get_or_try<E>(&self, key: K, compute: impl FnOnce() -> Result<V, E>) -> Result<V, E> {
-        if let Some(value) = self.known.lock().get(&key) {
+        if let Some(value) = self.known.lock().iter().find_map(|known| known.get(&key)) {
             return Ok(value.clone());
         }
         let value = compute()?;
-        let mut known = self.known.lock();
-        if known.len() >= self.capacity {
-            known.clear();
+        let [newer, older] = &mut *self.known.lock();
+        if newer.len() >= self.capacity {
+            *older = std::mem::take(newer);
         }
-        known.insert(key, value.clone());
+        newer.insert(key, value.clone());
         Ok(value)
     }
 }
@@ -69,7 +70,8 @@ mod tests {
         assert_eq!(memo.get_or_try(1, || Err("not asked")), Ok(10));
         for key in 2..9 {
             assert_eq!(memo.get_or_try(key, || Ok::<_, &str>(key)), Ok(key));
-            assert!(memo.known.lock().len() <= 2);
+            assert!(memo.get_or_try(key - 1, || Err("not asked")).is_ok());
+            assert!(memo.known.lock().iter().all(|known| known.len() <= 2));
         }
     }
 }

@@ -81,6 +81,10 @@ impl Queue {
         self.urgent.pop_front().or_else(|| if urgent_only { None } else { self.ordinary.pop_front() })
     }
 
+    pub(super) fn has_urgent(&self) -> bool {
+        self.urgent.iter().any(|request| !request.reply.is_closed())
+    }
+
     /// Gives a request its place back.
     pub(super) fn put_back(&mut self, request: Request) {
         self.lane(request.tx.urgent).push_front(request);

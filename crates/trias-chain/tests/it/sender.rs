@@ -47,6 +47,16 @@ async fn what_cannot_be_sent_takes_no_nonce() {
 }
 
 #[tokio::test]
+async fn requests_that_come_together_keep_their_order_around_one_that_reverts() {
+    let stage = Stage::new().await;
+    let alice = stage.alice(quick()).await;
+    let sends = [1, 2, 0xff, 3, 4].map(|mark| alice.send(stage.tick(mark)));
+    let sent: Vec<_> = futures::future::join_all(sends).await.iter().map(Result::is_ok).collect();
+    assert_eq!(sent, [true, true, false, true, true]);
+    assert_eq!((stage.marks().await, signings(&stage)), (vec![1, 2, 3, 4], 4));
+}
+
+#[tokio::test]
 async fn an_accepted_transaction_runs_once_whatever_the_answer() {
     let stage = Stage::new().await;
     let mut config = impatient();

@@ -4,12 +4,11 @@
 //! it reads the head and the account's nonce there, answers for the nonces below, broadcasts those
 //! above, and signs what is queued. So a dropped transaction, a reorg and a restart are all one case.
 
+mod admit;
+
 use std::{collections::BTreeMap, sync::Arc, time::Duration};
 
-use alloy::{
-    eips::BlockNumberOrTag,
-    primitives::{Bytes, U256},
-};
+use alloy::{eips::BlockNumberOrTag, primitives::Bytes};
 use tokio::{
     sync::oneshot,
     time::{Instant, timeout},
@@ -19,12 +18,11 @@ use trias_protocol::Key;
 use super::{
     Journal, JournalRow, Shared, Tx,
     price::{self, Fees},
-    queue::Request,
     refusal::Broadcast,
     slot::Slot,
     tx::Signed,
 };
-use crate::{Block, ChainError, Network, rpc::says};
+use crate::{Block, ChainError};
 
 /// How often the same bytes must be rejected before their nonce is given to a self-transfer.
 const REJECTIONS_BEFORE_CANCEL: u32 = 3;
@@ -140,7 +138,7 @@ impl Writer {
         progress.trouble.clone_from(&self.trouble);
     }
 
-    /// Returns whether a new transaction went out.
+    /// Returns whether the queue moved.
     async fn round(&mut self) -> Result<bool, ChainError> {
         let shared = self.shared.clone();
         let began = Instant::now();
@@ -165,11 +163,11 @@ impl Writer {
                 break;
             }
         }
-        let sent = self.admit(&head, began, Network::from_chain_id(chain_id).is_local()).await?;
-        if !sent && let Err(error) = self.prune().await {
+        let moved = self.admit(&head, began).await?;
+        if !moved && let Err(error) = self.prune().await {
             tracing::debug!(%error, "the journal was not pruned");
         }
-        Ok(sent)
+        Ok(moved)
     }
 
     fn fail_queue_if_lasting(&self, error: ChainError) -> ChainError {
@@ -313,98 +311,6 @@ impl Writer {
         Ok(())
     }
 
-    /// Signs and broadcasts queued requests while there is room. Returns whether any went out.
-    ///
-    /// `head` was read at `began`. A `local` chain has a new one as soon as a transaction is sent.
-    async fn admit(&mut self, head: &Block, began: Instant, local: bool) -> Result<bool, ChainError> {
-        let shared = self.shared.clone();
-        let room = shared.config.max_in_flight.max(1);
-        let mut sent = false;
-        loop {
-            // Urgent requests have as much room again, so that ordinary ones cannot shut them out.
-            let in_flight = self.slots.range(self.mined..).count();
-            let request =
-                (in_flight < room.saturating_mul(2)).then(|| shared.queue.lock().pop(in_flight >= room));
-            let Some(request) = request.flatten() else { return Ok(sent) };
-            let Some(request) = self.rejoin(request) else { continue };
-            // It may build on a block after `head`. The next round follows at once.
-            if request.since > began || (local && sent) {
-                shared.queue.lock().put_back(request);
-                return Ok(sent);
-            }
-
-            let (signed, l1_fee) = match self.prepare(&request.tx, head).await {
-                Ok(prepared) => prepared,
-                // The estimate could not see what is in flight, which may be what it needs.
-                Err(error @ (ChainError::Reverted { .. } | ChainError::InsufficientFunds { .. }))
-                    if in_flight > 0 =>
-                {
-                    self.trouble = Some(error);
-                    shared.queue.lock().put_back(request);
-                    return Ok(sent);
-                }
-                Err(error) if error.is_transient() || head_is_too_old(&error) => {
-                    shared.queue.lock().put_back(request);
-                    return Err(error);
-                }
-                Err(error) => {
-                    request.reply.send(Err(error)).ok();
-                    continue;
-                }
-            };
-            if request.reply.is_closed() || !request.claim.sign(signed.hash) {
-                continue;
-            }
-            if let Err(error) = self.record(&signed).await {
-                request.reply.send(Err(error)).ok();
-                continue;
-            }
-            let nonce = signed.nonce;
-            // Arbitrum refuses a nonce that comes before its turn, so nothing overtakes.
-            let in_turn = self.slots.range(self.mined..).all(|(_, slot)| slot.broadcast_at.is_some());
-            let mut slot = Slot::new(signed, head.number);
-            (slot.caller, slot.since) = (Some(request.reply), request.since);
-            (slot.l1_fee, slot.was_pending) = (l1_fee, true);
-            self.slots.insert(nonce, slot);
-            self.publish();
-            sent |= in_turn && self.push(nonce, head).await?;
-        }
-    }
-
-    /// Hands a request the open transaction that does the same and that nobody waits for, if there is
-    /// one. That is a caller trying again after a timeout or a restart, and it must not pay twice.
-    fn rejoin(&mut self, request: Request) -> Option<Request> {
-        let twin = self.slots.values_mut().find(|slot| slot.is_repeated_by(&request));
-        let Some(slot) = twin else { return Some(request) };
-        if request.claim.sign(slot.current.hash) {
-            slot.caller = Some(request.reply);
-        }
-        None
-    }
-
-    /// Estimates first and takes the nonce last, so that a failure leaves no gap. Also gives the L1 fee.
-    async fn prepare(&self, tx: &Tx, head: &Block) -> Result<(Signed, U256), ChainError> {
-        let Shared { rpc, address, config, .. } = &*self.shared;
-        if head.base_fee_per_gas > config.max_fee_per_gas {
-            return Err(at_the_ceiling(head, config.max_fee_per_gas));
-        }
-        let (gas, fees, balance) = tokio::try_join!(
-            price::estimate(rpc, *address, tx, head),
-            Fees::market(rpc, head, config.max_fee_per_gas),
-            rpc.request::<_, U256>("eth_getBalance", (*address, BlockNumberOrTag::Number(head.number))),
-        )?;
-        // An OP-stack node may drop a transaction that cannot pay its L1 fee without a word.
-        let cost = price::cost(rpc, head, fees, gas, tx.size()).await?;
-        let in_flight =
-            self.slots.range(self.mined..).flat_map(|(_, slot)| [slot.current.max_cost(), slot.l1_fee]);
-        let needed = in_flight.fold(cost.max.saturating_add(tx.value), U256::saturating_add);
-        if balance < needed && rpc.balance(*address).await? < needed {
-            return Err(ChainError::InsufficientFunds { account: *address, balance, needed });
-        }
-        let signed = self.sign(self.first_unsigned(), tx.clone(), price::gas_limit(gas), fees).await?;
-        Ok((signed, cost.l1_fee))
-    }
-
     async fn self_transfer(&self, head: &Block) -> Result<(Tx, u64), ChainError> {
         let tx = Tx::call(self.shared.address, Bytes::new());
         let gas = price::estimate(&self.shared.rpc, self.shared.address, &tx, head).await?;
@@ -454,11 +360,6 @@ enum Replacement {
     Fees,
     Gas,
     Cancel(ChainError),
-}
-
-/// A node may keep the state of only 128 blocks, which a slow round on a fast chain outlasts.
-fn head_is_too_old(error: &ChainError) -> bool {
-    matches!(error, ChainError::Refused(why) if says(why, &["missing trie node", "historical state", "is pruned"]))
 }
 
 fn at_the_ceiling(head: &Block, ceiling: u128) -> ChainError {
