@@ -1,6 +1,6 @@
 //! Turns at a sending key. Two writers would give one nonce to two transactions.
 
-use crate::{Kind, Signal, Store, StoreError, records::PUT};
+use crate::{Kind, Signal, Store, StoreError};
 
 /// How long a node stays next in line after it last asked.
 const PLACE_KEPT_MS: i64 = 1_000;
@@ -57,20 +57,13 @@ impl Store {
     /// Stores a signed transaction, provided that the turn still lasts. So whoever has the next turn finds
     /// every transaction that can have been broadcast.
     pub async fn put_transaction(&self, turn: &Turn, key: &str, body: &str) -> Result<(), StoreError> {
-        let mut transaction = self.writer.begin().await?;
-        let fence = sqlx::query(
-            "UPDATE sending_keys SET turn = turn WHERE address = $1 AND turn = $2 AND session IS NOT NULL",
-        );
-        if fence.bind(&turn.address).bind(turn.number).execute(&mut *transaction).await?.rows_affected() == 0
-        {
-            return Err(StoreError::Conflict);
-        }
-        sqlx::query(PUT)
-            .bind(Kind::Transaction.name())
-            .bind(key)
-            .bind(body)
-            .execute(&mut *transaction)
-            .await?;
-        Ok(transaction.commit().await?)
+        let put = sqlx::query(self.engine.sql(
+            "INSERT INTO records (kind, key, body) SELECT $1, $2, $3 FROM sending_keys \
+             WHERE address = $4 AND turn = $5 AND session IS NOT NULL {for_share} \
+             ON CONFLICT (kind, key) DO UPDATE SET body = excluded.body",
+        ));
+        let put = put.bind(Kind::Transaction.name()).bind(key).bind(body);
+        let written = put.bind(&turn.address).bind(turn.number).execute(&self.writer).await?;
+        if written.rows_affected() == 1 { Ok(()) } else { Err(StoreError::Conflict) }
     }
 }

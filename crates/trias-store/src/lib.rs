@@ -58,19 +58,20 @@ enum Engine {
 }
 
 impl Engine {
-    /// Fills in what the two dialects spell differently: `{now}`, `{live}` and `{skip_locked}`.
+    /// Fills in what the two dialects spell differently: `{now}`, `{live}` and the row locks.
     fn sql(&self, template: &'static str) -> AssertSqlSafe<String> {
-        let (now, skip_locked) = match self {
+        let (now, skip_locked, for_share) = match self {
             // The file lock is the lease, so no time passes.
-            Self::Sqlite(_) => ("0", ""),
-            Self::Postgres => {
-                ("(extract(epoch FROM clock_timestamp()) * 1000)::bigint", "FOR UPDATE SKIP LOCKED")
-            }
+            Self::Sqlite(_) => ("0", "", ""),
+            Self::Postgres => (
+                "(extract(epoch FROM clock_timestamp()) * 1000)::bigint",
+                "FOR UPDATE SKIP LOCKED",
+                "FOR SHARE",
+            ),
         };
         let live = "(SELECT id FROM sessions WHERE expires_ms > {now})";
-        AssertSqlSafe(
-            template.replace("{live}", live).replace("{now}", now).replace("{skip_locked}", skip_locked),
-        )
+        let sql = template.replace("{live}", live).replace("{now}", now);
+        AssertSqlSafe(sql.replace("{skip_locked}", skip_locked).replace("{for_share}", for_share))
     }
 }
 

@@ -4,6 +4,7 @@ use crate::{Store, StoreError};
 
 pub(crate) const PUT: &str = "INSERT INTO records (kind, key, body) VALUES ($1, $2, $3) \
                               ON CONFLICT (kind, key) DO UPDATE SET body = excluded.body";
+const REMOVE: &str = "DELETE FROM records WHERE kind = $1 AND key = $2";
 
 /// What a record is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -56,10 +57,18 @@ impl Store {
         Ok(query.bind(kind.name()).bind(prefix).fetch_all(&self.readers).await?)
     }
 
+    /// Removes the records of a kind with these keys, in one commit.
+    pub async fn remove_all(&self, kind: Kind, keys: &[String]) -> Result<(), StoreError> {
+        let mut transaction = self.writer.begin().await?;
+        for key in keys {
+            sqlx::query(REMOVE).bind(kind.name()).bind(key).execute(&mut *transaction).await?;
+        }
+        Ok(transaction.commit().await?)
+    }
+
     /// Removes a record, if it is there.
     pub async fn remove(&self, kind: Kind, key: &str) -> Result<(), StoreError> {
-        let query = sqlx::query("DELETE FROM records WHERE kind = $1 AND key = $2");
-        query.bind(kind.name()).bind(key).execute(&self.writer).await?;
+        sqlx::query(REMOVE).bind(kind.name()).bind(key).execute(&self.writer).await?;
         Ok(())
     }
 }

@@ -150,10 +150,9 @@ impl Journal for TurnJournal {
 
     fn forget_below(&self, sender: Address, nonce: u64) -> BoxFuture<'_, Result<(), JournalError>> {
         Box::pin(async move {
-            for row in self.load(sender).await?.iter().filter(|row| row.nonce < nonce) {
-                self.store.remove(Kind::Transaction, &key(row)).await?;
-            }
-            Ok(())
+            let spent: Vec<_> =
+                self.load(sender).await?.iter().filter(|row| row.nonce < nonce).map(key).collect();
+            Ok(self.store.remove_all(Kind::Transaction, &spent).await?)
         })
     }
 }

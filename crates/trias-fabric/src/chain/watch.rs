@@ -61,7 +61,8 @@ struct Reader {
     follower: Follower,
     /// The follower's cursor after the last update that was wholly applied.
     applied: Cursor,
-    saved: Instant,
+    /// When the cursor was last stored, and its next block at that time.
+    saved: (Instant, u64),
     reorgs: u64,
     registry: u64,
     touched: HashSet<MissionId>,
@@ -96,8 +97,8 @@ impl Watch {
         let follower = follower(&contracts, &applied, &settings);
         let reader = Reader {
             follower,
+            saved: (Instant::now(), applied.next_block()),
             applied,
-            saved: Instant::now(),
             reorgs: 0,
             registry: 0,
             touched: HashSet::new(),
@@ -139,23 +140,26 @@ impl Watch {
     /// Notes that `view` shows all of a mission, unless there has been a reorg since. A later reorg opens
     /// the mission again, also after a restart.
     pub(crate) async fn close_mission(&self, number: u64, view: &View) -> Result<bool> {
-        let reader = self.reader.lock().await;
+        let reader = &mut *self.reader.lock().await;
         if reader.reorgs != view.reorgs {
             return Ok(false);
         }
-        self.store_cursor(&reader.applied).await?;
+        if reader.saved.1 <= view.block {
+            reader.saved = self.store_cursor(&reader.applied).await?;
+        }
         self.store.close_mission(number, view.block).await?;
         Ok(true)
     }
 
-    async fn store_cursor(&self, cursor: &Cursor) -> Result<()> {
+    async fn store_cursor(&self, cursor: &Cursor) -> Result<(Instant, u64)> {
         let cases = self.mirror.list(|freeze| freeze.opened.is_some() || freeze.origin == Origin::Chain);
         let place = Place { deployment: *self.contracts.deployment(), cursor: cursor.clone(), cases };
-        Ok(self.store.put(Kind::Node, PLACE_KEY, &to_json(&place)).await?)
+        self.store.put(Kind::Node, PLACE_KEY, &to_json(&place)).await?;
+        Ok((Instant::now(), cursor.next_block()))
     }
 
     async fn apply(&self, reader: &mut Reader, update: &Update) -> Result<()> {
-        let mut must_save = reader.saved.elapsed() > SAVE_EVERY;
+        let mut must_save = reader.saved.0.elapsed() > SAVE_EVERY;
         let logs = match &update.change {
             Change::Extend(logs) => logs,
             Change::Rewind { from_block, logs } => {
@@ -179,8 +183,7 @@ impl Watch {
         }
 
         if must_save {
-            self.store_cursor(&update.cursor).await?;
-            reader.saved = Instant::now();
+            reader.saved = self.store_cursor(&update.cursor).await?;
         }
         reader.applied = update.cursor.clone();
         Ok(())
