@@ -3,10 +3,14 @@
 use std::{
     collections::{BTreeMap, HashSet},
     sync::Arc,
+    time::Duration,
 };
 
-use sqlx::AnyPool;
-use tokio::sync::{mpsc, oneshot};
+use sqlx::{Any, AnyPool, pool::PoolConnection};
+use tokio::{
+    sync::{mpsc, oneshot},
+    time::sleep,
+};
 
 use crate::{
     Engine, Store, StoreError,
@@ -16,6 +20,7 @@ use crate::{
 };
 
 const MAX_APPENDS_PER_COMMIT: usize = 4096;
+const KEEP_CONNECTION: Duration = Duration::from_millis(50);
 
 /// One entry of a mission's log.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -99,49 +104,72 @@ pub(crate) struct Appender(mpsc::UnboundedSender<Append>);
 
 impl Appender {
     pub(crate) fn start(engine: Engine, pool: AnyPool) -> Self {
-        let (sender, mut queue) = mpsc::unbounded_channel();
-        tokio::spawn(async move {
-            let mut batch = Vec::new();
-            while queue.recv_many(&mut batch, MAX_APPENDS_PER_COMMIT).await > 0 {
-                // Under load, the tasks that are ready to run join this commit. At rest it costs no wait.
-                tokio::task::yield_now().await;
-                batch.extend(
-                    std::iter::from_fn(|| queue.try_recv().ok()).take(MAX_APPENDS_PER_COMMIT - batch.len()),
-                );
-                let committed = commit(&engine, &pool, &mut batch).await;
-                for (position, append) in batch.drain(..).enumerate() {
-                    let _ = append.done.send(match &committed {
-                        Ok((_, refused)) if refused.contains(&position) => Err(StoreError::Conflict),
-                        Ok((durable, _)) => Ok(*durable),
-                        Err(error) => Err(error.clone()),
-                    });
-                }
-            }
-        });
+        let (sender, queue) = mpsc::unbounded_channel();
+        tokio::spawn(Committer { engine, pool, kept: None }.run(queue));
         Self(sender)
     }
 }
 
-/// Writes a batch in one transaction, and gives the positions of the appends that were out of date.
-async fn commit(
-    engine: &Engine,
-    pool: &AnyPool,
-    batch: &mut [Append],
-) -> Result<(Durable, HashSet<usize>), StoreError> {
-    let (mut runs, mut refused) = (BTreeMap::new(), HashSet::new());
-    for (position, append) in batch.iter_mut().enumerate() {
-        let Append { number, expected, token, .. } = *append;
-        let run =
-            runs.entry(number).or_insert_with(|| Run { number, from: expected, token, rows: Vec::new() });
-        if (expected, token) == (run.end(), run.token) {
-            run.rows.append(&mut append.rows);
-        } else {
-            refused.insert(position);
+struct Committer {
+    engine: Engine,
+    pool: AnyPool,
+    /// While commits follow each other, PostgreSQL's connection stays here: another would have to plan the
+    /// statements again. SQLite's is the only one that writes, and must go back.
+    kept: Option<PoolConnection<Any>>,
+}
+
+impl Committer {
+    async fn run(mut self, mut queue: mpsc::UnboundedReceiver<Append>) {
+        let mut batch = Vec::new();
+        loop {
+            tokio::select! {
+                biased;
+                count = queue.recv_many(&mut batch, MAX_APPENDS_PER_COMMIT) => if count == 0 { return },
+                () = sleep(KEEP_CONNECTION), if self.kept.is_some() => {
+                    self.kept = None;
+                    continue;
+                }
+            }
+            // Under load, the tasks that are ready to run join this commit. At rest it costs no wait.
+            tokio::task::yield_now().await;
+            batch.extend(
+                std::iter::from_fn(|| queue.try_recv().ok()).take(MAX_APPENDS_PER_COMMIT - batch.len()),
+            );
+            let committed = self.commit(&mut batch).await;
+            for (position, append) in batch.drain(..).enumerate() {
+                let _ = append.done.send(match &committed {
+                    Ok((_, refused)) if refused.contains(&position) => Err(StoreError::Conflict),
+                    Ok((durable, _)) => Ok(*durable),
+                    Err(error) => Err(error.clone()),
+                });
+            }
         }
     }
-    let written = runs::write(engine, pool, runs.into_values().collect()).await?;
-    let numbers = batch.iter().map(|append| signed(append.number)).enumerate();
-    refused.extend(numbers.filter(|(_, number)| !written.contains_key(number)).map(|(position, _)| position));
-    let freezes = unsigned(written.into_values().max().unwrap_or_default())?;
-    Ok((Durable { freezes }, refused))
+
+    /// Writes a batch in one transaction, and gives the positions of the appends that were out of date.
+    async fn commit(&mut self, batch: &mut [Append]) -> Result<(Durable, HashSet<usize>), StoreError> {
+        let (mut runs, mut refused) = (BTreeMap::new(), HashSet::new());
+        for (position, append) in batch.iter_mut().enumerate() {
+            let Append { number, expected, token, .. } = *append;
+            let run =
+                runs.entry(number).or_insert_with(|| Run { number, from: expected, token, rows: Vec::new() });
+            if (expected, token) == (run.end(), run.token) {
+                run.rows.append(&mut append.rows);
+            } else {
+                refused.insert(position);
+            }
+        }
+        let mut connection = match self.kept.take().filter(|_| !self.pool.is_closed()) {
+            Some(connection) => connection,
+            None => self.pool.acquire().await?,
+        };
+        let written = runs::write(&self.engine, &mut connection, runs.into_values().collect()).await?;
+        self.kept = matches!(self.engine, Engine::Postgres).then_some(connection);
+        let numbers = batch.iter().map(|append| signed(append.number)).enumerate();
+        refused.extend(
+            numbers.filter(|(_, number)| !written.contains_key(number)).map(|(position, _)| position),
+        );
+        let freezes = unsigned(written.into_values().max().unwrap_or_default())?;
+        Ok((Durable { freezes }, refused))
+    }
 }

@@ -3,7 +3,7 @@
 
 use std::{collections::HashMap, iter::repeat};
 
-use sqlx::{Any, AnyConnection, AnyPool, AssertSqlSafe, any::AnyArguments, query::QueryAs};
+use sqlx::{Any, AnyConnection, AssertSqlSafe, Connection, any::AnyArguments, query::QueryAs};
 
 use crate::{Engine, EntryRow, signed};
 
@@ -33,12 +33,16 @@ type Written = HashMap<i64, i64>;
 type Statement = QueryAs<'static, Any, (i64, i64), AnyArguments>;
 
 /// Writes the runs that are up to date, all or none.
-pub(crate) async fn write(engine: &Engine, pool: &AnyPool, runs: Vec<Run>) -> Result<Written, sqlx::Error> {
+pub(crate) async fn write(
+    engine: &Engine,
+    connection: &mut AnyConnection,
+    runs: Vec<Run>,
+) -> Result<Written, sqlx::Error> {
     let rows: usize = runs.iter().map(|run| run.rows.len()).sum();
     if matches!(engine, Engine::Postgres) && rows.max(runs.len()) <= MAX_ROWS {
-        return Ok(in_one_statement(runs, rows).fetch_all(pool).await?.into_iter().collect());
+        return Ok(in_one_statement(runs, rows).fetch_all(connection).await?.into_iter().collect());
     }
-    let (mut transaction, mut written) = (pool.begin().await?, Written::new());
+    let (mut transaction, mut written) = (connection.begin().await?, Written::new());
     for runs in runs.chunks(MAX_ROWS) {
         let sql = format!("{}, {FREEZES}", advance(runs.len().next_power_of_two()));
         written.extend(with_runs(sql, runs).fetch_all(&mut *transaction).await?);
