@@ -63,7 +63,8 @@ impl Gate {
 
     /// The service to run, if an operator asks for a task that a funded plan gives to it.
     pub(crate) async fn dispatch(&self, signed: &SignedDispatch) -> Result<&Service, Refusal> {
-        let operator = self.operator(signed.signer(&self.domain)).await?;
+        let operator = valid_signer(signed.signer(&self.domain))?;
+        self.operator(operator).await?;
         let dispatch = &signed.dispatch;
         let now = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
         if now.saturating_sub(Duration::from_millis(dispatch.deadline_ms)) > MAX_AGE {
@@ -93,14 +94,15 @@ impl Gate {
 
     /// The mission is not looked at: work must be stoppable after it has closed.
     pub(crate) async fn cancel(&self, signed: &SignedCancel) -> Result<(), Refusal> {
-        self.operator(signed.signer(&self.domain)).await?;
+        self.operator(valid_signer(signed.signer(&self.domain))?).await?;
         self.service(signed.cancel.service).map(drop)
     }
 
     /// Passes only what the contract would take as a proof, so that no altered copy is ever kept.
-    pub(crate) async fn claim(&self, checkpoint: &Checkpoint) -> Result<(), Refusal> {
-        let (mission, attester) = (checkpoint.mission(), checkpoint.attester(&self.domain));
-        let known = attester.and_then(|attester| self.served.lock().get(&(mission, attester)).copied());
+    /// Gives the operator who attests it.
+    pub(crate) async fn claim(&self, checkpoint: &Checkpoint) -> Result<Address, Refusal> {
+        let (mission, attester) = (checkpoint.mission(), valid_signer(checkpoint.attester(&self.domain))?);
+        let known = self.served.lock().get(&(mission, attester)).copied();
         let root = if let Some(root) = known {
             root
         } else {
@@ -114,16 +116,14 @@ impl Gate {
         } else if !checkpoint.payees().iter().any(|(_, payee)| payee.agent == self.agent) {
             "the checkpoint pays nothing to this agent"
         } else {
-            return Ok(());
+            return Ok(attester);
         };
         Err(Refusal::new(RefusalCode::NotAssigned, fault))
     }
 
-    async fn operator(&self, signer: Option<Address>) -> Result<Address, Refusal> {
-        let signer =
-            signer.ok_or_else(|| Refusal::new(RefusalCode::NotOperator, "the signature is not valid"))?;
+    async fn operator(&self, signer: Address) -> Result<(), Refusal> {
         let lookup = async { Ok(self.registry.is_operator(signer).await?.then_some(())) };
-        self.operators.get(signer, lookup).await?.map(|()| signer).ok_or_else(|| {
+        self.operators.get(signer, lookup).await?.ok_or_else(|| {
             let Domain { chain_id, collaboration } = self.domain;
             let message = format!(
                 "the signer {signer} is not an operator of {collaboration} on chain {chain_id}; \
@@ -140,4 +140,8 @@ impl Gate {
             Refusal::new(RefusalCode::UnknownService, message)
         })
     }
+}
+
+fn valid_signer(signer: Option<Address>) -> Result<Address, Refusal> {
+    signer.ok_or_else(|| Refusal::new(RefusalCode::NotOperator, "the signature is not valid"))
 }

@@ -98,8 +98,8 @@ async fn cancel(State(shared): State<Arc<Shared>>, body: Body) -> Result<StatusC
 
 async fn claim(State(shared): State<Arc<Shared>>, body: Body) -> Result<StatusCode, Refused> {
     let (checkpoint, _weight) = read::<Checkpoint>(&shared.notices, body).await?;
-    shared.gate.claim(&checkpoint).await?;
-    shared.attempts.journal().keep(&checkpoint, &shared.domain).await?;
+    let attester = shared.gate.claim(&checkpoint).await?;
+    shared.attempts.journal().keep(&checkpoint, attester).await?;
     Ok(StatusCode::NO_CONTENT)
 }
 

@@ -4,7 +4,7 @@ use std::path::Path;
 
 use alloy_primitives::{Address, B256, keccak256};
 use sqlx::{Connection, SqliteConnection};
-use trias_protocol::{Checkpoint, Domain, MissionId};
+use trias_protocol::{Checkpoint, MissionId};
 
 use super::{Verdict, file};
 use crate::Error;
@@ -49,11 +49,11 @@ pub(super) struct Row {
 }
 
 impl Row {
-    pub(super) fn new(checkpoint: &Checkpoint, domain: &Domain) -> serde_json::Result<Self> {
+    pub(super) fn new(checkpoint: &Checkpoint, attester: Address) -> serde_json::Result<Self> {
         Ok(Self {
             mission: checkpoint.mission(),
             results: keccak256(checkpoint.packed()),
-            attester: checkpoint.attester(domain).unwrap_or_default(),
+            attester,
             json: serde_json::to_string(checkpoint)?,
         })
     }

@@ -12,7 +12,7 @@ mod rows;
 
 use std::path::Path;
 
-use alloy_primitives::B256;
+use alloy_primitives::{Address, B256};
 pub use claims::{Claim, claims};
 pub use deliveries::deliveries;
 use file::Lock;
@@ -22,7 +22,7 @@ use sqlx::{Connection, SqliteConnection};
 use tokio::sync::{mpsc, oneshot};
 use tokio_util::sync::CancellationToken;
 use trias_protocol::{
-    Checkpoint, Domain, MissionId,
+    Checkpoint, MissionId,
     wire::{Refusal, RefusalCode},
 };
 
@@ -77,8 +77,8 @@ impl Journal {
         self.write(Write::Forestall(attempt)).await.map(drop)
     }
 
-    pub(crate) async fn keep(&self, checkpoint: &Checkpoint, domain: &Domain) -> Result<(), Refusal> {
-        let row = claims::Row::new(checkpoint, domain)
+    pub(crate) async fn keep(&self, checkpoint: &Checkpoint, attester: Address) -> Result<(), Refusal> {
+        let row = claims::Row::new(checkpoint, attester)
             .map_err(|error| Refusal::new(RefusalCode::Malformed, error.to_string()))?;
         self.write(Write::Keep(row)).await.map(drop)
     }
