@@ -40,6 +40,25 @@ async fn a_graph_passes_outputs_on_is_paid_once_and_anchors_its_whole_log() {
 }
 
 #[tokio::test]
+async fn a_large_output_counts_once_however_often_it_is_drawn_on() {
+    let world = World::new().await;
+    let node = world.node().await;
+    let mut large = task("large", &[0], &[], json!({ "got": "x".repeat(1 << 20) }));
+    large.limits.max_output_bytes = 2 << 20;
+    let taking = |id, from: &str| {
+        let mut taker = task(id, &[1], &[0], json!({ "got": vec![0; 17] }));
+        let bind = |place| Binding { task: 0, from: from.into(), to: format!("/got/{place}") };
+        taker.bindings = (0..17).map(bind).collect();
+        taker
+    };
+    let id = world.open(&node, vec![large, taking("little", "/did"), taking("much", "/got")]).await;
+    let report = node.fabric.run(id).await.unwrap();
+    assert_eq!(states(&report), [Completed, Completed, Failed]);
+    let reason = report.tasks[2].reason.as_deref().unwrap();
+    assert!(reason.starts_with("the parts that it takes are over 16777216 bytes"), "{reason}");
+}
+
+#[tokio::test]
 async fn a_failure_cancels_only_what_waits_for_it_and_the_sponsor_gets_the_rest() {
     let world = World::new().await;
     let node = world.node().await;
