@@ -63,13 +63,10 @@ const WORDS: &[&str] = &[
     "[]",
 ];
 
-/// So many copies of `sound`, each with a few faults, and the same on every run. `TRIAS_FUZZ` multiplies
-/// their number.
-pub fn damaged(sound: &[u8], rounds: usize) -> impl Iterator<Item = Vec<u8>> + use<> {
-    let factor =
-        std::env::var("TRIAS_FUZZ").map_or(1, |factor| factor.parse().expect("TRIAS_FUZZ is a number"));
+/// A copy of `sound` for each of `count` [rounds](crate::rounds), with a few faults, and the same on every run.
+pub fn damaged(sound: &[u8], count: u64) -> impl Iterator<Item = Vec<u8>> + use<> {
     let (sound, mut random) = (sound.to_vec(), Rng::with_seed(sound.len() as u64));
-    (0..rounds * factor).map(move |_| {
+    (0..crate::rounds(count)).map(move |_| {
         let mut bytes = sound.clone();
         for _ in 0..random.usize(1..4) {
             damage(&mut bytes, &sound, &mut random);

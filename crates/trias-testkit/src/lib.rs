@@ -22,6 +22,11 @@ pub use faulty::{Conditions, FaultyTransport, Rates, Reply};
 pub use mutator::Mutator;
 pub use postgres::Postgres;
 
+/// How many rounds a seeded test makes: `usual`, multiplied by `TRIAS_FUZZ` if that is set.
+pub fn rounds(usual: u64) -> u64 {
+    usual * std::env::var("TRIAS_FUZZ").map_or(1, |factor| factor.parse().expect("TRIAS_FUZZ is a number"))
+}
+
 /// Waits for a condition, and fails the test if it does not hold within a minute.
 pub async fn eventually(what: &str, mut holds: impl AsyncFnMut() -> bool) {
     let wait = async {

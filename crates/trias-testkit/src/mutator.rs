@@ -7,10 +7,9 @@ use serde_json::{Value, json};
 pub struct Mutator(fastrand::Rng);
 
 impl Mutator {
-    /// One for each of `count` seeds, or for as many as `TRIAS_TEST_MUTATIONS` says.
+    /// One for each of `count` [rounds](crate::rounds).
     pub fn seeded(count: u64) -> impl Iterator<Item = Self> {
-        let asked = std::env::var("TRIAS_TEST_MUTATIONS").ok().map(|text| text.parse().expect("a number"));
-        (0..asked.unwrap_or(count)).map(|seed| Self(fastrand::Rng::with_seed(seed)))
+        (0..crate::rounds(count)).map(|seed| Self(fastrand::Rng::with_seed(seed)))
     }
 
     /// Whether to mutate this time, which is so once in `times`.

@@ -1,4 +1,4 @@
-//! What must hold for every institution. `TRIAS_SEEDS` sets how many are tried.
+//! What must hold for every institution. `TRIAS_FUZZ` multiplies how many are tried.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -14,7 +14,7 @@ use crate::plain::{Terms, judge};
 use crate::random::{Random, compile, now};
 
 fn seeds() -> std::ops::Range<u64> {
-    0..std::env::var("TRIAS_SEEDS").map_or(300, |count| count.parse().unwrap())
+    0..300 * std::env::var("TRIAS_FUZZ").map_or(1, |factor| factor.parse().unwrap())
 }
 
 fn rules(assessment: &Assessment) -> BTreeSet<&'static str> {

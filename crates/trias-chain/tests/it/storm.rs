@@ -1,9 +1,9 @@
 //! The sender and the follower together, with every fault at once.
 
-use std::{env, time::Duration};
+use std::time::Duration;
 
 use futures::future::join_all;
-use trias_testkit::{Rates, eventually};
+use trias_testkit::{Rates, eventually, rounds};
 
 use crate::rig::{Reader, Stage, quick};
 
@@ -11,7 +11,7 @@ const SENDS: u8 = 12;
 
 #[tokio::test]
 async fn each_transaction_runs_once_and_is_read_once_through_a_storm() {
-    for seed in 0..env::var("TRIAS_TEST_SEEDS").map_or(8, |count| count.parse().unwrap()) {
+    for seed in 0..rounds(8) {
         let stage = Stage::seeded(seed).await;
         let mut config = quick();
         config.replace_after = Duration::from_millis(30);
