@@ -146,7 +146,7 @@ pub enum Concern {
     Funding,
     /// The pre-check refused something in the last day.
     Refusal,
-    /// A mission failed in the last day.
+    /// A task failed in the last day.
     Failure,
 }
 
