@@ -11,7 +11,7 @@ use std::{fmt, sync::Arc, time::Duration};
 use alloy::{
     eips::{BlockId, BlockNumberOrTag},
     network::AnyNetwork,
-    primitives::{Address, Bytes, U64, U256},
+    primitives::{Address, B256, Bytes, U64, U256},
     providers::{Provider, RootProvider},
     rpc::{
         client::RpcClient,
@@ -227,6 +227,18 @@ impl Rpc {
 
     pub(crate) async fn nonce_at(&self, account: Address, at: impl Into<BlockId>) -> Result<u64, ChainError> {
         Ok(self.request::<_, types::Nonce>("eth_getTransactionCount", (account, at.into())).await?.0)
+    }
+
+    /// Whether a block is seen to hold a transaction from `account` with `nonce`.
+    pub(crate) async fn has_sent(
+        &self,
+        account: Address,
+        nonce: u64,
+        block: B256,
+    ) -> Result<bool, ChainError> {
+        let block: Option<types::Origins> = self.request("eth_getBlockByHash", (block, true)).await?;
+        let wanted = types::Origin { from: Some(account), nonce: Some(U64::from(nonce)) };
+        Ok(block.is_some_and(|block| block.transactions.contains(&wanted)))
     }
 
     /// The code at an address. Name a receipt's block to be sure of seeing that transaction's work.

@@ -1,7 +1,7 @@
 //! Blocks, logs and receipts, with only the fields that every L2 has and Trias needs.
 
 use alloy::{
-    primitives::{Address, B256, Bloom, BloomInput, Bytes, U256},
+    primitives::{Address, B256, Bloom, BloomInput, Bytes, U64, U256},
     rpc::types,
     serde::quantity,
     sol_types::SolEvent,
@@ -55,6 +55,19 @@ impl Block {
         bloom
             .is_none_or(|bloom| addresses.iter().any(|a| bloom.contains_input(BloomInput::Raw(a.as_slice()))))
     }
+}
+
+/// Who sent the transactions of a block.
+#[derive(Debug, Deserialize)]
+pub(super) struct Origins {
+    pub(super) transactions: Vec<Origin>,
+}
+
+/// An L2's own transactions may lack either field.
+#[derive(Debug, PartialEq, Eq, Deserialize)]
+pub(super) struct Origin {
+    pub(super) from: Option<Address>,
+    pub(super) nonce: Option<U64>,
 }
 
 /// An event in a block.

@@ -113,7 +113,10 @@ impl Slot {
         let nonce = self.current.nonce;
         let Some(block) = block_that_spent(rpc, from, nonce, head).await? else { return Ok(None) };
         let ours = self.signings().any(|signed| block.transactions.contains(&signed.hash));
-        Ok((!ours).then_some((block.number, Err(ChainError::Displaced { nonce }))))
+        // While anvil makes a block, its newest one shows that block's state. So there, the count is no proof.
+        let displaced =
+            !ours && (block.number < head.number || rpc.has_sent(from, nonce, block.hash).await?);
+        Ok(displaced.then_some((block.number, Err(ChainError::Displaced { nonce }))))
     }
 }
 

@@ -226,19 +226,46 @@ async fn a_stale_estimate_is_covered_by_the_margin_or_else_may_be_tried_again() 
 
 #[tokio::test]
 async fn a_nonce_spent_by_another_user_of_the_key_is_reported() {
+    for later_blocks in [0, 9] {
+        let stage = Stage::new().await;
+        let alice = stage.alice(quick()).await;
+        stage.faults.set(|faults| faults.sequencer_stopped = true);
+        let lost = in_background(&alice, stage.tick(1));
+        until_pending(&alice, 1).await;
+        stage.faults.set(|faults| faults.outage = true);
+        let other = start(&stage.direct, Arc::new(MemoryJournal::default()), quick()).await;
+        other.send(stage.tick(2)).await.unwrap();
+        stage.direct.mine(later_blocks).await.unwrap();
+        stage.faults.heal();
+        assert_eq!(lost.await.unwrap(), Err(ChainError::Displaced { nonce: 0 }));
+        alice.send(stage.tick(3)).await.unwrap();
+        assert_eq!(stage.marks().await, [2, 3]);
+    }
+}
+
+#[tokio::test]
+async fn a_count_that_runs_ahead_of_the_newest_block_blames_nobody() {
+    const COUNT: &str = "eth_getTransactionCount";
     let stage = Stage::new().await;
     let alice = stage.alice(quick()).await;
+    alice.send(stage.tick(1)).await.unwrap();
     stage.faults.set(|faults| faults.sequencer_stopped = true);
-    let lost = in_background(&alice, stage.tick(1));
+    let held = in_background(&alice, stage.tick(2));
     until_pending(&alice, 1).await;
-    stage.faults.set(|faults| faults.outage = true);
-    let other = start(&stage.direct, Arc::new(MemoryJournal::default()), quick()).await;
-    other.send(stage.tick(2)).await.unwrap();
-    stage.direct.mine(9).await.unwrap();
+
+    // As anvil answers while it makes the block with that transaction.
+    let ahead = Reply::Edited(|count| {
+        if *count == "0x1" {
+            *count = json!("0x2");
+        }
+    });
+    let asked = stage.faults.calls(COUNT);
+    stage.faults.script(COUNT, vec![ahead; 20]);
+    eventually("the counts are read", async || held.is_finished() || stage.faults.calls(COUNT) > asked + 20)
+        .await;
     stage.faults.heal();
-    assert_eq!(lost.await.unwrap(), Err(ChainError::Displaced { nonce: 0 }));
-    alice.send(stage.tick(3)).await.unwrap();
-    assert_eq!(stage.marks().await, [2, 3]);
+    held.await.unwrap().unwrap();
+    assert_eq!(stage.marks().await, [1, 2]);
 }
 
 #[tokio::test]
