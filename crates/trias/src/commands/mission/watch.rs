@@ -37,7 +37,8 @@ pub(crate) struct Tail {
 
 impl Tail {
     pub(crate) async fn new(client: &Client, mission: &str, next: u64) -> Result<Self, NodeError> {
-        Ok(Self { mission: Arc::new(client.plan(mission).await?), next, ended: false })
+        // The first entry is the plan once more, which can be large.
+        Ok(Self { mission: Arc::new(client.plan(mission).await?), next: next.max(1), ended: false })
     }
 
     pub(crate) async fn catch_up(&mut self, client: &Client) -> Result<(), NodeError> {
