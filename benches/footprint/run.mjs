@@ -11,7 +11,7 @@ const trias = resolve(process.argv[2] ?? "target/release/trias");
 // The wrapper in node_modules/.bin would not pass a signal on.
 const arch = process.arch === "x64" ? "amd64" : process.arch;
 const anvil = new URL(`../../node_modules/@foundry-rs/anvil-linux-${arch}/bin/anvil`, import.meta.url).pathname;
-const [STARTS, MISSIONS, AT_ONCE, IDLE_SECONDS] = [9, 1_000, 10, 60];
+const [STARTS, MISSIONS, AT_ONCE, SETTLING_SECONDS, IDLE_SECONDS] = [9, 1_000, 10, 10, 60];
 
 /** @type {(pid: number, field: string) => string} */
 function memory(pid, field) {
@@ -31,6 +31,8 @@ async function atRest({ withDaemon }, finished) {
   while (starts.length < STARTS) starts.push(await withDaemon(async ({ readyMs }) => readyMs));
   const median = starts.sort((a, b) => a - b)[STARTS >> 1] ?? NaN;
   const idle = await withDaemon(async ({ pid }) => {
+    // Its sidecars first clear their journals of the missions that have ended since they last did.
+    await setTimeout(SETTLING_SECONDS * 1_000);
     const before = cpuTime(pid);
     await setTimeout(IDLE_SECONDS * 1_000);
     return `${memory(pid, "VmRSS")} and ${((cpuTime(pid) - before) / IDLE_SECONDS).toFixed(2)}% of a core`;
