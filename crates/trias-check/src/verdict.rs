@@ -65,6 +65,7 @@ impl Finding {
         let evidence = steps.iter().map(Step::to_string).collect();
         Self { node: format!("authority_partition.{family}"), rule, summary, evidence, steps, cure }
     }
+
     fn without_steps(node: &str, rule: &str, summary: String, evidence: Vec<String>) -> Self {
         Self { node: node.into(), rule: rule.into(), summary, evidence, steps: Vec::new(), cure: None }
     }

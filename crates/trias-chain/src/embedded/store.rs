@@ -89,6 +89,7 @@ impl Store {
     fn new(db: Database, lock: Option<File>) -> Self {
         Self { db, _lock: lock, analyzed: Arc::new(Memo::new(CACHED_CONTRACTS)) }
     }
+
     pub(super) fn in_memory(genesis: &Sealed<Header>) -> Result<Self, Error> {
         let db =
             Database::builder().set_cache_size(CACHE_BYTES).create_with_backend(InMemoryBackend::new())?;

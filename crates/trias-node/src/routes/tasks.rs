@@ -47,6 +47,7 @@ impl WhichTask {
             "task `{task}` is not waiting for {what}; `trias status` names those that are"
         ))
     }
+
     async fn find(&self, desk: &Desk) -> Answer<(Reading, MissionRow, u32)> {
         let (id, row) = directory::mission(desk.store(), &self.mission).await?;
         let reading = desk.fabric().read(id).await?;

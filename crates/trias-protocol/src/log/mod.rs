@@ -57,6 +57,7 @@ impl Entry {
         }
         serde_json::from_str(text)
     }
+
     /// The hash of an entry's text, chained to the hash before it, or to the mission's id for the first.
     pub fn hash(previous: B256, text: &str) -> B256 {
         let mut hasher = Keccak256::new();

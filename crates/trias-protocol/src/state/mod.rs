@@ -34,6 +34,7 @@ impl MissionStatus {
     pub fn is_at_rest(self) -> bool {
         matches!(self, Self::Unfunded | Self::Waiting)
     }
+
     /// Whether no task will run any more.
     pub fn is_final(self) -> bool {
         !matches!(self, Self::Unfunded | Self::Running | Self::Waiting)

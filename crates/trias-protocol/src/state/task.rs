@@ -238,6 +238,7 @@ impl Lane {
     pub fn may_have_run(&self) -> bool {
         self.in_flight || self.unanswered || self.doubt.is_some()
     }
+
     fn fail(&mut self, reason: &str, then: Sequel) {
         self.in_flight = false;
         self.failures += u32::from(then != Sequel::Defer);

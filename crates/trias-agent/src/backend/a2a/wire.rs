@@ -149,6 +149,7 @@ impl Fault {
             Self::Transport(failure) => !matches!(failure, Failure::Permanent(_)),
         }
     }
+
     pub(super) fn is_wrong_version(&self) -> bool {
         matches!(
             self,
