@@ -20,7 +20,9 @@ const CONNECTIONS: u32 = 4;
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(10);
 
 /// `FULL` syncs the write-ahead log at each commit, which is what makes an acknowledgement durable.
-const SQLITE_SETUP: &str = "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA fullfsync = ON";
+/// Without `temp_store`, a statement that lengthens many logs keeps its undo pages in a file under `/var/tmp`.
+const SQLITE_SETUP: &str =
+    "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL; PRAGMA fullfsync = ON; PRAGMA temp_store = MEMORY";
 
 /// A node that is paused in mid-transaction loses its row locks before its lease, and no server setting
 /// makes an acknowledgement less than durable.
@@ -126,4 +128,23 @@ pub(crate) fn pool(url: &str, connections: u32, setup: &'static str) -> Result<A
             Box::pin(async move { connection.execute(setup).await.map(drop) })
         })
         .connect_lazy(url)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// SQLite ignores a pragma that it does not understand.
+    #[tokio::test]
+    async fn commits_are_synced_and_need_no_temporary_file() {
+        const FULL: i64 = 2;
+        const MEMORY: i64 = 2;
+
+        let dir = tempfile::tempdir().unwrap();
+        let store = Store::sqlite(&dir.path().join("node.sqlite")).await.unwrap();
+        let sql = "SELECT journal_mode, synchronous, temp_store \
+            FROM pragma_journal_mode, pragma_synchronous, pragma_temp_store";
+        let found: (String, i64, i64) = sqlx::query_as(sql).fetch_one(&store.writer).await.unwrap();
+        assert_eq!(found, ("wal".into(), FULL, MEMORY));
+    }
 }
