@@ -148,3 +148,32 @@ pub(crate) struct TypedData {
     domain: BTreeMap<String, Value>,
     message: BTreeMap<String, Value>,
 }
+
+#[cfg(test)]
+mod tests {
+    use schemars::schema_for;
+    use serde::de::DeserializeOwned;
+    use serde_json::json;
+
+    use super::*;
+
+    /// Serde lists the variants when it meets one that it does not know.
+    fn variants<T: DeserializeOwned>(unknown: Value) -> Vec<String> {
+        let error = serde_json::from_value::<T>(unknown).err().unwrap().to_string();
+        error.split('`').skip(3).step_by(2).map(str::to_owned).collect()
+    }
+
+    /// No run gives every variant, so real answers cannot show that one is missing.
+    #[test]
+    fn closed_lists_have_every_variant() {
+        let statuses = variants::<trias_protocol::MissionStatus>(json!("?"));
+        assert_eq!(schema_for!(MissionStatus).as_value()["enum"], json!(statuses));
+        let states = variants::<trias_protocol::TaskState>(json!("?"));
+        assert_eq!(schema_for!(TaskState).as_value()["enum"], json!(states));
+
+        let entry = schema_for!(LogEntry).to_value();
+        let described = entry["oneOf"].as_array().unwrap().iter();
+        let described: Vec<_> = described.map(|it| it["properties"]["event"]["const"].clone()).collect();
+        assert_eq!(described, variants::<trias_protocol::Event>(json!({ "event": "?" })));
+    }
+}
