@@ -202,7 +202,7 @@ impl TaskReport {
             .unwrap_or_default();
         let provider = mission.candidate(index, candidate).map(|(provider, _)| provider);
         let hold = task.hold.as_ref().filter(|_| task.is_open());
-        let stopped = task.stopped.as_ref().filter(|_| !task.settled).map(|(_, reason)| reason);
+        let stopped = task.stopped.as_deref().filter(|_| !task.settled).map(|(_, reason)| reason);
         let verdict = task.lanes.iter().find_map(|lane| lane.out.as_ref()?.verdict.as_ref());
         let calls = |lane: &Lane| lane.failures + u32::from(lane.in_flight || lane.delivered.is_some());
         Self {

@@ -197,7 +197,7 @@ impl Run {
 
     /// Records that a task cannot go on, unless the log already says just that.
     fn hold(&self, task: u32, hold: Hold) -> Result<Option<Written>> {
-        let known = self.progress(task, |progress| progress.hold.as_ref() == Some(&hold))?;
+        let known = self.progress(task, |progress| progress.hold.as_deref() == Some(&hold))?;
         Ok((!known).then(|| self.log.append([Event::Held { task, hold }])))
     }
 

@@ -149,7 +149,8 @@ impl Books {
             let verified = progress.verified.as_ref()?;
             let signed = |&candidate: &u8| Some((candidate, progress.delivered(candidate)?.signature));
             let signatures = verified.candidates.iter().map(signed).collect::<Option<_>>()?;
-            Some(SignedResult { task, output: verified.output, signatures, review: verified.review })
+            let review = verified.review.as_deref().copied();
+            Some(SignedResult { task, output: verified.output, signatures, review })
         };
         let unsigned = |task| FabricError::Damaged(format!("log has no signed result for task {task}"));
         batch

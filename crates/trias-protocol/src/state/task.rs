@@ -33,17 +33,17 @@ pub enum TaskState {
     Cancelled,
 }
 
-/// All that the log says of one task.
+/// All that the log says of one task. What few tasks have is boxed, since a plan may have 100,000.
 #[derive(Clone, Debug)]
 pub struct TaskProgress {
     /// What each candidate has done. A transaction task has one lane, which is the node's.
     pub lanes: Vec<Lane>,
     /// Why it cannot go on for now.
-    pub hold: Option<Hold>,
+    pub hold: Option<Box<Hold>>,
     /// Its verified result.
     pub verified: Option<Box<Verified>>,
     /// How and why it ended unpaid.
-    pub stopped: Option<(End, String)>,
+    pub stopped: Option<Box<(End, String)>>,
     /// Whether the chain has paid it.
     pub settled: bool,
 }
@@ -110,7 +110,7 @@ pub struct Verified {
     /// The candidates that are paid for it.
     pub candidates: Vec<u8>,
     /// The reviewer's signature.
-    pub review: Option<Signature>,
+    pub review: Option<Box<Signature>>,
 }
 
 impl TaskProgress {
@@ -159,7 +159,7 @@ impl TaskProgress {
                 };
                 lane.delivered = Some(Box::new(delivered));
             }
-            Event::Held { hold, .. } => self.hold = Some(hold.clone()),
+            Event::Held { hold, .. } => self.hold = Some(Box::new(hold.clone())),
             Event::Released { .. } => {
                 self.lanes
                     .iter_mut()
@@ -167,10 +167,10 @@ impl TaskProgress {
                     .for_each(|doubt| *doubt = Doubt::Released);
             }
             Event::Verified { output, candidates, review, .. } => {
-                let verified = Verified { output: *output, candidates: candidates.clone(), review: *review };
-                self.verified = Some(Box::new(verified));
+                let (candidates, review) = (candidates.clone(), review.map(Box::new));
+                self.verified = Some(Box::new(Verified { output: *output, candidates, review }));
             }
-            Event::Stopped { end, reason, .. } => self.stopped = Some((*end, reason.clone())),
+            Event::Stopped { end, reason, .. } => self.stopped = Some(Box::new((*end, reason.clone()))),
             _ => return None,
         }
         Some(())
@@ -212,7 +212,7 @@ impl TaskProgress {
 
     /// How it ended unpaid.
     pub fn end(&self) -> Option<End> {
-        self.stopped.as_ref().filter(|_| !self.settled).map(|(end, _)| *end)
+        self.stopped.as_deref().filter(|_| !self.settled).map(|(end, _)| *end)
     }
 
     /// Its state, given whether the tasks before it are done.
