@@ -25,7 +25,7 @@ use trias_store::{Kind, MissionFilter, Signal, Store};
 use crate::{
     Divergence, Edition, FabricError, Freeze, InstitutionFile, Notice, Origin, Report, Result, Settings,
     Summary,
-    admission::Admissions,
+    admission::{Admissions, Recheck},
     admit,
     authority::Archive,
     bells::Bells,
@@ -275,13 +275,13 @@ impl Core {
     pub(crate) async fn log(&self, id: MissionId) -> Result<Arc<Log>> {
         match self.runners.log(id) {
             Some(log) => Ok(log),
-            None => self.load(id).await.map(Arc::new),
+            None => self.load(id, Recheck::HashOnly).await.map(Arc::new),
         }
     }
 
-    pub(crate) async fn load(&self, id: MissionId) -> Result<Log> {
+    pub(crate) async fn load(&self, id: MissionId, recheck: Recheck) -> Result<Log> {
         let row = self.store.mission(&id.to_string()).await?.ok_or(FabricError::UnknownMission(id))?;
-        let log = Log::load(self, &row).await;
+        let log = Log::load(self, &row, recheck).await;
         if let Err(FabricError::Diverged(divergence)) = &log {
             self.contain(divergence).await?;
         }

@@ -13,8 +13,13 @@ use trias_protocol::{
 use trias_store::{Appended, EntryRow, MissionRow, Store};
 
 use crate::{
-    Divergence, FabricError, Notice, Result, admission::Admission, clock, error::to_json, fabric::Core,
-    freeze::Mirror, notice::Notices,
+    Divergence, FabricError, Notice, Result,
+    admission::{Admission, Recheck},
+    clock,
+    error::to_json,
+    fabric::Core,
+    freeze::Mirror,
+    notice::Notices,
 };
 
 const PAGE: u32 = 1024;
@@ -100,14 +105,11 @@ impl State {
 
 impl Log {
     /// Reads a log back and checks each entry's hash. An edited log is a [`Divergence`].
-    pub(crate) async fn load(core: &Core, row: &MissionRow) -> Result<Self> {
+    pub(crate) async fn load(core: &Core, row: &MissionRow, recheck: Recheck) -> Result<Self> {
         let (store, mirror, notices) = (core.store.clone(), core.mirror.clone(), core.notices.clone());
-        let id: MissionId = row.id.parse().map_err(|_| FabricError::Damaged("mission has no id".into()))?;
+        let Admission { mission, approval, by_contract, hash, .. } = core.admission(row, recheck).await?;
+        let id = mission.id();
         let broken = |seq, found: String| FabricError::from(Divergence::of_entry(id, seq, found));
-        let first = store.entries(row.number, 0, 1).await?.pop();
-        let (body, hash) = checked(first, 0, id.0).map_err(|found| broken(0, found))?;
-        let Admission { mission, approval, by_contract, .. } =
-            core.admissions.read(id, core.contracts.domain(), body, hash)?;
 
         let mut state = State::new(&mission);
         state.tree.push(hash);
@@ -175,7 +177,11 @@ impl Log {
 }
 
 /// The text of a row that is in its place and unedited, and its hash.
-fn checked(row: Option<EntryRow>, seq: u64, previous: B256) -> std::result::Result<(String, B256), String> {
+pub(crate) fn checked(
+    row: Option<EntryRow>,
+    seq: u64,
+    previous: B256,
+) -> std::result::Result<(String, B256), String> {
     let row = row.filter(|row| row.seq == seq).ok_or("it is missing")?;
     let hash = Entry::hash(previous, &row.body);
     if row.hash.parse() != Ok(hash) {

@@ -87,6 +87,12 @@ impl Store {
         .await?;
         rows.into_iter().map(|(seq, hash, body)| Ok(EntryRow { seq: unsigned(seq)?, hash, body })).collect()
     }
+
+    /// The hash that an entry was written with, without its text.
+    pub async fn entry_hash(&self, number: u64, seq: u64) -> Result<Option<String>, StoreError> {
+        let query = sqlx::query_scalar("SELECT hash FROM entries WHERE mission = $1 AND seq = $2");
+        Ok(query.bind(signed(number)).bind(signed(seq)).fetch_optional(&self.readers).await?)
+    }
 }
 
 #[derive(Debug)]

@@ -15,6 +15,7 @@ use trias_store::{Signal, StoreError};
 use super::{Run, books::Books};
 use crate::{
     Action, Difference, Fabric, FabricError, Freeze, Origin, Reconciliation, Result,
+    admission::Recheck,
     chain::View,
     fabric::Core,
     log::Log,
@@ -66,7 +67,7 @@ impl Fabric {
 async fn agree(core: &Arc<Core>, id: MissionId) -> Result<(Arc<Mission>, Vec<Difference>)> {
     loop {
         // Also where a runner has the log open, since it would never see an edit of the store.
-        let log = Arc::new(core.load(id).await?);
+        let log = Arc::new(core.load(id, Recheck::Text).await?);
         let (mission, number) = (log.mission.clone(), log.number);
         let outcome = if core.runners.log(id).is_some() {
             ask_runner(core, id).await
@@ -106,7 +107,7 @@ async fn from_afar(core: &Core, id: MissionId) -> Result<Vec<Difference>> {
     // The chain first: a log that is read later has all that was anchored by then.
     let chain = core.contracts.at(core.watch.catch_up().await?.hash);
     let chain = OnChain { record: chain.mission(id).await?, tasks: chain.settlements(id).await? };
-    let log = core.load(id).await?;
+    let log = core.load(id, Recheck::Text).await?;
     log.read(|state| compare(&log.mission, state, &chain))?;
     core.store.signal(&Signal::Mission(id.to_string())).await;
     Ok(Vec::new())

@@ -12,7 +12,7 @@ use trias_protocol::MissionId;
 use trias_store::StoreError;
 
 use super::{RETRY_AFTER, Run};
-use crate::{FabricError, Report, Result, Summary, fabric::Core, log::Log};
+use crate::{FabricError, Report, Result, Summary, admission::Recheck, fabric::Core, log::Log};
 
 /// How often a caller looks at a mission that another node runs.
 const ELSEWHERE_POLL: Duration = Duration::from_millis(200);
@@ -173,7 +173,7 @@ async fn run(core: &Arc<Core>, waiters: &mut Waiters) -> Result<Option<Report>> 
         let settled = unchanged.1.elapsed() > core.settings.poll_every * 2 + RETRY_AFTER;
         if settled && Summary::from_row(row)?.status.is_at_rest() {
             // The summary may be older than the log.
-            let log = core.load(id).await?;
+            let log = core.load(id, Recheck::HashOnly).await?;
             let report = log.read(|state| Report::new(&log.mission, &state.progress));
             if report.status.is_at_rest() {
                 return Ok(Some(report));
@@ -182,7 +182,7 @@ async fn run(core: &Arc<Core>, waiters: &mut Waiters) -> Result<Option<Report>> 
         }
         sleep(ELSEWHERE_POLL).await;
     }
-    let log = Arc::new(core.load(id).await?);
+    let log = Arc::new(core.load(id, Recheck::HashOnly).await?);
     core.runners.show(id, Some(log.clone()));
     let outcome = Arc::new(Run::new(core.clone(), log)).drive(waiters).await;
     if let Err(FabricError::Diverged(divergence)) = &outcome {

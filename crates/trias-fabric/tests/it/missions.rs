@@ -1,7 +1,8 @@
 //! Missions that nobody interferes with, and the ways that people end them.
 
-use std::time::Duration;
+use std::{sync::Arc, time::Duration};
 
+use futures::future::try_join_all;
 use serde_json::json;
 use trias_protocol::{
     Binding, MissionStatus,
@@ -135,4 +136,17 @@ async fn a_stopping_node_finishes_and_settles_what_is_in_flight_and_starts_nothi
     world.calls.reach("a", 1).await;
     tokio::join!(biased; node.fabric.shutdown(Duration::from_mins(1)), async { world.calls.open_gate() });
     assert_eq!((world.paid().await, world.calls.of("b")), ([1, 0, 0], 0));
+}
+
+#[tokio::test]
+async fn readers_who_come_together_share_one_copy_of_the_plan() {
+    let world = World::new().await;
+    let node = world.node().await;
+    let id = world.admit(&node, World::plan(vec![task("a", &[0], &[], json!({}))]), "approver").await.id;
+    let plans = try_join_all((0..8).map(|_| node.fabric.signed_plan(id))).await.unwrap();
+    assert!(plans.iter().all(|(plan, _)| Arc::ptr_eq(plan, &plans[0].0)));
+
+    let plan = Arc::downgrade(&plans[0].0);
+    drop(plans);
+    assert_eq!(plan.strong_count(), 0, "the node keeps no plan that nobody holds");
 }

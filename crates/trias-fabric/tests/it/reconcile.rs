@@ -3,7 +3,8 @@
 use std::time::Duration;
 
 use serde_json::{Value, json};
-use trias_fabric::{Action, Reconciliation};
+use sqlx::{Connection, SqliteConnection, sqlite::SqliteConnectOptions};
+use trias_fabric::{Action, FabricError, Reconciliation};
 use trias_protocol::{MissionStatus, Scope};
 use trias_store::Kind;
 use trias_testkit::eventually;
@@ -56,4 +57,25 @@ async fn it_shows_an_institution_that_differs_and_restores_a_freeze_that_the_sto
     let [freeze, (_, chain, action)] = found(&reconciliation)[..].try_into().unwrap();
     assert_eq!((freeze, chain, action), (("not frozen", "frozen", Action::Adopt), &*applied, Action::Wait));
     assert_eq!(node.fabric.freezes().len(), 1);
+}
+
+#[tokio::test]
+async fn an_edit_of_a_plan_is_found_although_the_node_holds_the_true_one() {
+    let world = World::new().await;
+    let node = world.node().await;
+    let id = world.open(&node, vec![task("a", &[0], &[], json!({}))]).await;
+    let _held = node.fabric.signed_plan(id).await.unwrap();
+    let file = SqliteConnectOptions::new().filename(world.dir.path().join("trias.db"));
+    let mut database = SqliteConnection::connect_with(&file).await.unwrap();
+
+    let edit = "UPDATE entries SET body = replace(body, 'treasury', 'thief') WHERE seq = 0";
+    sqlx::query(edit).execute(&mut database).await.unwrap();
+    assert_eq!(node.fabric.signed_plan(id).await.unwrap().0.header().sponsor.id, "treasury");
+    let reconciliation = node.fabric.reconcile(id).await.unwrap();
+    assert!(reconciliation.contradicts());
+    assert_eq!(reconciliation.differences[0].subject, "log entry 0");
+    assert_eq!(node.fabric.freezes()[0].scope, Scope::Mission(id));
+
+    sqlx::query("UPDATE entries SET hash = '' WHERE seq = 0").execute(&mut database).await.unwrap();
+    assert!(matches!(node.fabric.report(id).await, Err(FabricError::Diverged(_))));
 }

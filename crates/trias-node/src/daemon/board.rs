@@ -11,7 +11,7 @@ use std::{
 
 use serde::{Deserialize, Serialize};
 use serde_json::json;
-use trias_fabric::Fabric;
+use trias_fabric::{Fabric, FabricError};
 use trias_protocol::{Entry, Event, Mission, MissionStatus, Progress, TaskTerms};
 use trias_store::{Kind, MissionFilter, MissionRow, Store, StoreError};
 
@@ -71,7 +71,8 @@ pub(super) struct Tally {
 #[derive(Debug, Default)]
 struct Followed {
     read: u64,
-    /// `None` until its first entry is read, and once an entry has made no sense.
+    /// `None` until its first entry is read, and once an entry has made no sense. The fabric reports that
+    /// as a divergence.
     fold: Option<Fold>,
     /// What the stream was last told: the length of the log, and whether it was closed.
     told: Option<(u64, bool)>,
@@ -113,6 +114,9 @@ impl Board {
         let (rows, total) = self.rows(store).await?;
         for row in rows.into_values() {
             let followed = self.open.entry(row.number).or_default();
+            if followed.read == 0 {
+                (followed.fold, followed.read) = (Fold::begin(node.fabric(), &row).await?, 1);
+            }
             while followed.read < row.entries {
                 let page = store.entries(row.number, followed.read, ENTRIES_PER_READ).await?;
                 if page.is_empty() {
@@ -120,14 +124,8 @@ impl Board {
                 }
                 for stored in page {
                     let is_new = self.tally.counted.get(&row.number).is_none_or(|len| stored.seq >= *len);
-                    // A damaged log drops off the board. The fabric reports it as a divergence.
-                    followed.fold = match stored.seq {
-                        0 => Fold::begin(node.fabric(), &row, stored.body),
-                        _ => followed
-                            .fold
-                            .take()
-                            .and_then(|fold| fold.then(&stored.body, is_new.then_some(&mut self.tally))),
-                    };
+                    let tally = is_new.then_some(&mut self.tally);
+                    followed.fold = followed.fold.take().and_then(|fold| fold.then(&stored.body, tally));
                     followed.read = stored.seq + 1;
                     self.unsaved |= is_new;
                 }
@@ -203,9 +201,13 @@ async fn is_recent(store: &Store, row: &MissionRow) -> Result<bool, StoreError> 
 }
 
 impl Fold {
-    fn begin(fabric: &Fabric, row: &MissionRow, first_entry: String) -> Option<Self> {
-        let (mission, admitted_ms) = fabric.admitted(row.id.parse().ok()?, first_entry).ok()?;
-        Some(Self { progress: Progress::new(&mission), mission, admitted_ms, payments: HashMap::new() })
+    async fn begin(fabric: &Fabric, row: &MissionRow) -> Result<Option<Self>, StoreError> {
+        let (mission, admitted_ms) = match fabric.admitted(row).await {
+            Ok(admitted) => admitted,
+            Err(FabricError::Store(error)) => return Err(error),
+            Err(_) => return Ok(None),
+        };
+        Ok(Some(Self { progress: Progress::new(&mission), mission, admitted_ms, payments: HashMap::new() }))
     }
 
     fn then(mut self, entry: &str, tally: Option<&mut Tally>) -> Option<Self> {

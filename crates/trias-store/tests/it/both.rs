@@ -49,6 +49,8 @@ async fn appends_keep_their_order_and_survive_reopening(open: impl AsyncFn() -> 
     let store = open().await;
     assert_eq!(store.entries(0, 0, 1000).await.unwrap(), (0..200).map(row).collect::<Vec<_>>());
     assert_eq!(store.entries(0, 7, 2).await.unwrap(), [row(7), row(8)]);
+    assert_eq!(store.entry_hash(0, 7).await.unwrap(), Some(row(7).hash));
+    assert_eq!(store.entry_hash(0, 200).await.unwrap(), None);
     assert_eq!(store.mission("a-0").await.unwrap().unwrap().entries, 200);
     assert_eq!(store.claim(9).await.unwrap(), ["a-0"]);
     assert!(store.claim(9).await.unwrap().is_empty());
