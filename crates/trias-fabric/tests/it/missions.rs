@@ -4,6 +4,7 @@ use std::{sync::Arc, time::Duration};
 
 use futures::future::try_join_all;
 use serde_json::json;
+use trias_fabric::Fabric;
 use trias_protocol::{
     Binding, MissionStatus,
     TaskState::{Cancelled, Completed, Failed},
@@ -138,12 +139,15 @@ async fn a_stopping_node_finishes_and_settles_what_is_in_flight_and_starts_nothi
     assert_eq!((world.paid().await, world.calls.of("b")), ([1, 0, 0], 0));
 }
 
-#[tokio::test]
+/// On several threads, and with a plan that takes a while to parse, so that the reads overlap.
+#[tokio::test(flavor = "multi_thread", worker_threads = 4)]
 async fn readers_who_come_together_share_one_copy_of_the_plan() {
     let world = World::new().await;
     let node = world.node().await;
-    let id = world.admit(&node, World::plan(vec![task("a", &[0], &[], json!({}))]), "approver").await.id;
-    let plans = try_join_all((0..8).map(|_| node.fabric.signed_plan(id))).await.unwrap();
+    let tasks = (0..500).map(|n| task(&n.to_string(), &[0], &[], json!({}))).collect();
+    let id = world.admit(&node, World::plan(tasks), "approver").await.id;
+    let read = |fabric: Fabric| tokio::spawn(async move { fabric.signed_plan(id).await.unwrap() });
+    let plans = try_join_all(vec![node.fabric.clone(); 8].into_iter().map(read)).await.unwrap();
     assert!(plans.iter().all(|(plan, _)| Arc::ptr_eq(plan, &plans[0].0)));
 
     let plan = Arc::downgrade(&plans[0].0);
