@@ -104,7 +104,8 @@ impl State {
 }
 
 impl Log {
-    /// Reads a log back and checks each entry's hash. An edited log is a [`Divergence`].
+    /// Reads a log back and checks each entry's hash, the first as `recheck` says. A mismatch is a
+    /// [`Divergence`].
     pub(crate) async fn load(core: &Core, row: &MissionRow, recheck: Recheck) -> Result<Self> {
         let (store, mirror, notices) = (core.store.clone(), core.mirror.clone(), core.notices.clone());
         let Admission { mission, approval, by_contract, hash, .. } = core.admission(row, recheck).await?;
